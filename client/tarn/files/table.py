@@ -83,7 +83,7 @@ def parse_table(path: FilePath, text: str, columns: Sequence[Column], max_rows: 
     positions = _positions(path, header, columns)
     width = max(index for index, title in enumerate(header, 1) if title)
 
-    records = []
+    records: list[tuple[int, dict[str, str]]] = []
     for line, cells in _records(path, text, delimiter):
         if line <= header_line or cells == header:
             continue
