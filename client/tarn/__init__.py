@@ -1,0 +1,3 @@
+"""Tarn: a confidential exchange for Substrate chains."""
+
+__version__ = "0.1.0"

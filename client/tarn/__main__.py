@@ -1,0 +1,3 @@
+from tarn.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Private. The public markets in human units; `tarn` exports the classes meant for programs."""

@@ -1,0 +1,1 @@
+"""Private. What client and worker must agree on, byte for byte. Nothing here does I/O."""

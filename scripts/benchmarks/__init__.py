@@ -1,0 +1,1 @@
+"""Each module measures one subject, and offers `run(quick) -> dict`."""

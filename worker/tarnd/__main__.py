@@ -1,0 +1,3 @@
+from tarnd.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The deterministic core: no sockets, clock, randomness or `await`. All of those are inputs."""
