@@ -1,0 +1,1 @@
+"""Order books from outside exchanges, turned into reference prices by `board.PriceBoard`."""
