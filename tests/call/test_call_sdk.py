@@ -106,9 +106,16 @@ def test_the_keeper_closes_a_round_at_its_deadline_and_opens_the_next(site):
     call.keep(site.wallet())
 
     assert (alice.status().state, alice.status().round) == ("open", 2)
-    shown = json.loads(json.dumps(call.overview(site.wallet())))
-    assert shown["history"][0]["improvement"] == "1"
+    assert call.overview(site.wallet())["markets"][0]["rounds"][0]["improvement"] == "1"
     assert CallMarket(site.wallet()).claim() == {"UNIT": 1}
+
+
+def test_the_overview_is_plain_json_with_orders_summed_by_price(local):
+    alice, bob, _ = deploy(local)
+    alice.buy("0.25", 5), bob.buy(1, 6), bob.buy(2, 5), bob.sell(3, "5.5")
+    (shown,) = json.loads(json.dumps(call.overview(local.wallet())))["markets"]
+    assert (shown["name"], shown["status"], shown["orders"]) == ("DOT/UNIT", "open", 4)
+    assert (shown["bids"], shown["asks"]) == ([["6", "1"], ["5", "2.25"]], [["5.5", "3"]])
 
 
 def test_the_keeper_sends_nothing_while_a_round_is_open(local):

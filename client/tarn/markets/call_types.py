@@ -30,7 +30,9 @@ class CallStatus(msgspec.Struct, frozen=True):
     state: CallState
     round: int | None = None
     orders: int = 0
+    deadline_ms: int | None = None
     ms_left: int | None = None
+    deadline_block: int | None = None
     blocks_left: int | None = None
     """How many more blocks may carry orders, where the period is in blocks."""
     best_bid: Decimal | None = None

@@ -1,5 +1,8 @@
 """The operator's side of the call market."""
 
+from collections.abc import Iterable
+from decimal import MAX_PREC, Decimal, localcontext
+from itertools import groupby, islice
 from typing import Final, Literal
 
 import msgspec
@@ -8,6 +11,7 @@ from tarn.chain.call_market import CallMarketContract, Config
 from tarn.cli.kit import to_json
 from tarn.errors import Rejected, TarnError
 from tarn.markets.call import CallMarket
+from tarn.markets.call_types import CallOrder
 from tarn.protocol.durations import parse_duration
 from tarn.wallet import Wallet
 from tarnd.site import Site
@@ -19,6 +23,7 @@ _BACKED_ASKS: Final[dict[str, Literal["Off", "Unbonded", "Bonded"]]] = {
     "unbonded": "Unbonded",
     "bonded": "Bonded",
 }
+_LEVELS_SHOWN = 20
 # What a keeper hears when someone else has just done its work.
 _ALREADY_DONE = ("NoRound", "RoundStillOpen", "RoundUnfinished")
 
@@ -78,8 +83,27 @@ def keep(wallet: Wallet) -> None:
 
 def overview(wallet: Wallet) -> dict[str, object]:
     market = CallMarket(wallet)
-    shown = {"terms": market.terms, "status": market.status(), "history": market.history()}
-    return msgspec.json.decode(to_json(shown), type=dict[str, object])
+    terms, status = market.terms, market.status()
+    orders = [order for order in market.book() if order.round == status.round]
+    shown = {
+        "name": f"{terms.token}/{terms.coin}",
+        "round": status.round,
+        "status": status.state if status.state in ("idle", "open") else "closing",
+        "deadline_ms": status.deadline_ms,
+        "deadline_block": status.deadline_block,
+        "orders": status.orders,
+        "max_orders": terms.max_orders,
+        "bids": _levels(order for order in orders if order.side == "buy"),
+        "asks": _levels(order for order in orders if order.side == "sell"),
+        "rounds": market.history(),
+    }
+    return {"now_ms": wallet.chain.now_ms(), "markets": [msgspec.json.decode(to_json(shown))]}
+
+
+def _levels(orders: Iterable[CallOrder]) -> list[tuple[Decimal, Decimal]]:
+    levels = islice(groupby(orders, key=lambda order: order.price), _LEVELS_SHOWN)
+    with localcontext(prec=MAX_PREC):
+        return [(price, sum((order.size for order in tied), Decimal())) for price, tied in levels]
 
 
 def _config(wallet: Wallet, settings: Settings) -> Config:
