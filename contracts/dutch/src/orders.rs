@@ -39,8 +39,7 @@ impl Exchange {
         let durations = self.settings.durations;
         let mut pair = Pair::new(self.registry.count(), tokens, price, durations.curve, now);
         let funding = SIDES.map(|side| funding[side].min(self.ledger.balance(user, tokens[side])));
-        let enough = self.funding_usd(&pair, funding)? >= self.settings.thresholds.new_pair;
-        ensure(enough && funding != [0, 0], Error::FundingBelowThreshold)?;
+        self.check_funding(&pair, funding)?;
 
         emit(PairAdded { tokens, price });
         for side in SIDES.into_iter().filter(|side| funding[*side] > 0) {
@@ -94,8 +93,8 @@ impl Exchange {
         Ok(())
     }
 
-    /// What counts towards listing: the ETH alone if there is any, and otherwise both tokens.
-    fn funding_usd(&self, pair: &Pair, funding: [u128; 2]) -> Result<u128> {
+    /// In a pair with ETH only the ETH counts towards listing, and otherwise both tokens do.
+    fn check_funding(&self, pair: &Pair, funding: [u128; 2]) -> Result<()> {
         let in_eth = match pair
             .tokens
             .iter()
@@ -107,10 +106,16 @@ impl Exchange {
                 first.saturating_add(self.eth_price(pair.tokens[1])?.worth_down(funding[1]))
             }
         };
-        Ok(self
-            .usd_price()
-            .ok_or(Error::OracleUnavailable)?
-            .worth_down(in_eth))
+        // No threshold needs no price, so a deployment can list before its oracle has published.
+        let threshold = self.settings.thresholds.new_pair;
+        if threshold > 0 {
+            let usd = self.usd_price().ok_or(Error::OracleUnavailable)?;
+            ensure(
+                usd.worth_down(in_eth) >= threshold,
+                Error::FundingBelowThreshold,
+            )?;
+        }
+        ensure(funding != [0, 0], Error::FundingBelowThreshold)
     }
 
     fn place_sell(

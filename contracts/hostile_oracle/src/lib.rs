@@ -7,7 +7,7 @@ mod hostile_oracle {
     use ink::env::CallFlags;
     use tarn_common::oracle::OraclePrice;
 
-    #[derive(Clone, Copy)]
+    #[derive(Debug, Clone, Copy)]
     #[ink::scale_derive(Encode, Decode, TypeInfo)]
     #[cfg_attr(feature = "std", derive(ink::storage::traits::StorageLayout))]
     pub enum Trick {
