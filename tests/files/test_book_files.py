@@ -122,3 +122,9 @@ def test_json_gives_the_same_orders_and_its_settings(read, tmp_path, encoding):
 def test_a_bad_json_book_is_refused(read, document, message):
     with pytest.raises(TarnError, match=message):
         read(json.dumps(document), "book.json")
+
+
+@pytest.mark.parametrize("text", ["", "// a note\n{}"])
+def test_a_json_file_is_never_taken_for_csv(read, text):
+    with pytest.raises(TarnError, match="not valid JSON"):
+        read(text, "book.json")

@@ -49,7 +49,8 @@ class _JsonBook(msgspec.Struct):
 def read_book(path: FilePath) -> Book:
     text = read_text(path)
     suffix = PurePath(path).suffix.lower()
-    if suffix not in (".csv", ".tsv") and text.lstrip().startswith(("{", "[")):
+    looks_like_json = suffix not in (".csv", ".tsv") and text.lstrip().startswith(("{", "["))
+    if suffix == ".json" or looks_like_json:
         return _from_json(path, parse_json(path, text))
     return Book([_order(row) for row in parse_table(path, text, _COLUMNS, MAX_ROWS)])
 
