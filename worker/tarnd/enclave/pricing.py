@@ -225,8 +225,9 @@ class Pricer:
         halt_reason = self._halt_reason(voters, len(fresh), unheard)
         if halt_reason is not None and (agreed := self._track_agreement(fresh, now_ms)):
             if self._reanchor_due_ms() <= now_ms:
-                centre = self._anchor = self._last_good = agreed
+                centre = self._last_good = agreed
                 voters = self._in_band(fresh, centre)
+                self._move_anchor(voters, agreed)
                 halt_reason = self._halt_reason(voters, len(fresh), unheard)
             else:
                 seconds = -((now_ms - self._reanchor_due_ms()) // 1000)
@@ -289,7 +290,7 @@ class Pricer:
         if self._anchor is None:
             # The first price is not left to whichever venues connect fastest.
             return f"{unheard} venues have yet to answer" if unheard >= len(voters) else None
-        if not self._near(_median(voters), self._anchor):
+        if not self._near(self._anchor, _median(voters)):
             return (
                 f"{count} have moved more than the band from {format_price(self._anchor)},"
                 " the last price that half of all venues confirmed"

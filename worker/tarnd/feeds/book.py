@@ -1,7 +1,7 @@
 """One order book, held exactly, with its size-weighted mid kept current."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Clamped, Context, Decimal, InvalidOperation, Overflow, Rounded, Subnormal
 from fractions import Fraction
 from typing import Protocol
@@ -37,7 +37,7 @@ def admit(number: Decimal) -> Decimal:
 
 
 class Side:
-    """Levels in two parallel lists, best last, so that the busy end is the cheap one to edit.
+    """Levels in parallel lists, best last, so that the busy end is the cheap one to edit.
 
     A level's key is its price for bids and minus its price for asks: a higher key is better.
     """
@@ -48,6 +48,7 @@ class Side:
         self._min_size = min_size
         self._keys: list[Decimal] = []
         self._sizes: list[Decimal] = []
+        self._spellings: list[str] = []
         self._cost: Decimal | None = None
         self._walked_to = _FAR
         self._known_to = _FAR
@@ -67,6 +68,16 @@ class Side:
     @property
     def depth(self) -> Decimal:
         return sum(self._sizes, _ZERO)
+
+    def spelled(self, count: int, spell: Callable[[Decimal, Decimal], str]) -> list[str]:
+        """The best levels as a checksum wants them. Each is spelled once, so never vary `spell`."""
+        top = self._spellings[: -count - 1 : -1]
+        while "" in top:
+            rank = top.index("")
+            text = spell(self._keys[~rank].copy_abs(), self._sizes[~rank])
+            assert text
+            top[rank] = self._spellings[~rank] = text
+        return top
 
     def load(self, levels: Sequence[Priced]) -> None:
         """Add a run of snapshot levels in any order. Sizes at one price are summed."""
@@ -90,20 +101,22 @@ class Side:
                 sizes.append(size)
         self._keys[:0] = reversed(keys)
         self._sizes[:0] = reversed(sizes)
+        self._spellings[:0] = [""] * len(keys)
         self._cost = None
         self._check_length()
 
     def _merge(self, key: Decimal, size: Decimal) -> None:
         at = bisect_left(self._keys, key)
         if at < len(self._keys) and self._keys[at] == key:
-            self._sizes[at] = _add(self._sizes[at], size)
+            self._sizes[at], self._spellings[at] = _add(self._sizes[at], size), ""
         else:
             self._keys.insert(at, key)
             self._sizes.insert(at, size)
+            self._spellings.insert(at, "")
 
     def update(self, levels: Sequence[Priced]) -> None:
         """Set each level's size; zero removes the level."""
-        keys, sizes = self._keys, self._sizes
+        keys, sizes, spellings = self._keys, self._sizes, self._spellings
         for level in levels:
             key, size = admit(level.price), admit(level.size)
             if key <= _ZERO or size < _ZERO:
@@ -113,12 +126,13 @@ class Side:
             at = bisect_left(keys, key)
             if at < len(keys) and keys[at] == key:
                 if size:
-                    sizes[at] = size
+                    sizes[at], spellings[at] = size, ""
                 else:
-                    del keys[at], sizes[at]
+                    del keys[at], sizes[at], spellings[at]
             elif size:
                 keys.insert(at, key)
                 sizes.insert(at, size)
+                spellings.insert(at, "")
             if key >= self._walked_to:
                 self._cost = None
         self._check_length()
@@ -131,7 +145,7 @@ class Side:
         if len(self._keys) > count:
             if self._keys[-count - 1] >= self._walked_to:
                 self._cost = None
-            del self._keys[:-count], self._sizes[:-count]
+            del self._keys[:-count], self._sizes[:-count], self._spellings[:-count]
 
     def mark_cut(self) -> None:
         """The snapshot stopped here, so deltas will reveal only some of the worse levels."""

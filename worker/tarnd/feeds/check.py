@@ -98,12 +98,16 @@ def _venue_check(
     if _is_streamed(feed, venue.name):
         stream = "ok" if follower.streaming else str(follower.stream_fault or "no book yet")
     book = follower.book
+    # Answering with a book as thin as the stream's is no failure of REST.
+    rest = "ok"
+    if isinstance(polled, Absence) and {polled.verdict, venue.verdict} != {Verdict.THIN}:
+        rest = polled.reason
     return VenueCheck(
         name=venue.name,
         verdict=venue.verdict,
         reason=None if venue.verdict is Verdict.OK else venue.reason,
         mid=Decimal(format_price(venue.mid)) if venue.mid else None,
-        rest=polled.reason if isinstance(polled, Absence) else "ok",
+        rest=rest,
         stream=stream,
         bid_depth=book.bids.depth if book else None,
         ask_depth=book.asks.depth if book else None,

@@ -24,8 +24,8 @@ from tarnd.feeds.adapter import Limit, Stream
 from tarnd.feeds.book import Book
 from tarnd.feeds.config import FeedConfig, SourceConfig, VenueConfig, venue_symbol
 from tarnd.feeds.faults import FeedFault
+from tarnd.feeds.line import ExchangeBook, Line, load, secret_headers
 from tarnd.feeds.replica import Replica
-from tarnd.feeds.rest import ExchangeBook, Line, load, secret_headers
 from tarnd.feeds.streaming import Subscription
 from tarnd.feeds.throttle import Throttle
 from tarnd.feeds.venues import ADAPTERS
@@ -97,11 +97,10 @@ class Follower:
 
     @contextmanager
     def _contained(self) -> Iterator[None]:
-        """Let nothing out but a `FeedFault`, and let the throttle see each."""
+        """Let nothing out but a `FeedFault`, even if an adapter has a bug."""
         try:
             yield
-        except FeedFault as fault:
-            self._line.throttle.note(fault)
+        except FeedFault:
             raise
         except Exception as error:
             _log.exception("a feed adapter failed")

@@ -11,8 +11,8 @@ from tarnd.enclave.pricing import Verdict
 from tarnd.feeds import transport
 from tarnd.feeds.adapter import Stream
 from tarnd.feeds.faults import FeedFault, malformed, out_of_sync
+from tarnd.feeds.line import ExchangeBook, Line, load
 from tarnd.feeds.replica import Replica, in_steps
-from tarnd.feeds.rest import ExchangeBook, Line, load
 from tarnd.feeds.urls import parse_url, same_site
 from tarnd.feeds.wire import Update
 
@@ -50,9 +50,7 @@ class Subscription:
     async def run(self, url: str) -> None:
         """Ends only by raising `FeedFault`. Call `close` afterwards."""
         address = await self._address(url)
-        await self._line.throttle.admit(connection=True)
-        socket = await transport.connect(self._line.session, address, self._stream.max_frame_bytes)
-        self._socket = socket
+        socket = self._socket = await self._line.connect(address, self._stream.max_frame_bytes)
         self._gives_up_at = monotonic() + _SETUP_S
         tasks = [asyncio.create_task(job) for job in (self._read(socket), self._watch(socket))]
         try:

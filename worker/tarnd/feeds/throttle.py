@@ -2,6 +2,8 @@
 
 import asyncio
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from time import monotonic
 
 from tarnd.enclave.pricing import Verdict
@@ -33,18 +35,26 @@ class Throttle:
 
     async def admit(self, *, connection: bool = False) -> None:
         """Wait for room under the limit. During a pause, raise its cause instead."""
-        self.check()
+        self._check()
         await (self._connections if connection else self._requests).wait_for_room()
-        self.check()
+        self._check()
 
-    def check(self) -> None:
+    def _check(self) -> None:
         if monotonic() < self._paused_until:
             raise _StillPaused(*self._pause)
 
-    def note(self, fault: FeedFault) -> None:
-        """Begin a pause if this fault is the venue telling us to stay away."""
-        if isinstance(fault, _StillPaused):
-            return
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        """Begin a pause if a fault that passes through is the venue telling us to stay away."""
+        try:
+            yield
+        except _StillPaused:
+            raise
+        except FeedFault as fault:
+            self._note(fault)
+            raise
+
+    def _note(self, fault: FeedFault) -> None:
         pause_s = fault.retry_after_s
         if pause_s is None:
             pause_s = _DEFAULT_PAUSE_S.get(fault.verdict)

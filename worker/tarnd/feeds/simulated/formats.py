@@ -162,8 +162,9 @@ class Kraken(Format):
 
     def delta(self, symbol: str, change: Page, book: Page, now_ms: int) -> Json:
         digits = "".join(
-            f"{int(Decimal(price).scaleb(PRICE_DECIMALS))}{int(Decimal(size).scaleb(SIZE_DECIMALS))}"
-            for price, size in book.asks[:10] + book.bids[:10]
+            str(int(Decimal(number).scaleb(decimals)))
+            for level in book.asks[:10] + book.bids[:10]
+            for number, decimals in zip(level, (PRICE_DECIMALS, SIZE_DECIMALS), strict=True)
         )
         data = {
             "symbol": symbol,

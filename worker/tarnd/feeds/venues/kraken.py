@@ -1,9 +1,9 @@
 """Kraken spot. There are no sequence numbers: a checksum of the top ten levels guards the book."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
-from functools import lru_cache
-from itertools import islice
+from functools import partial
+from itertools import islice, starmap
 from typing import ClassVar
 from zlib import crc32
 
@@ -19,6 +19,7 @@ _CHECKSUM_LEVELS = 10
 _MAX_DECIMALS = 18
 _RATE_LIMITS = ("EGeneral:Too many requests", "EAPI:Rate limit", "EService:Throttled")
 _OLD_NAMES = {"BTC": "XBT", "DOGE": "XDG"}
+_Spelling = Callable[[Decimal, Decimal], str]
 
 
 class _DatedLevel(Level, array_like=True, gc=False):
@@ -83,27 +84,36 @@ def _old_symbol(symbol: str, separator: str) -> str:
 
 def _newest_ms(levels: Sequence[_DatedLevel]) -> int | None:
     """Only levels are dated, and the book is at least as fresh as its newest."""
-    return int(max(admit(level.seconds) for level in levels) * 1000) if levels else None
+    return int(max([admit(level.seconds) for level in levels]) * 1000) if levels else None
 
 
-@lru_cache(maxsize=4096)
-def _digits(number: Decimal, decimals: int) -> str:
-    return f"{number:.{decimals}f}".replace(".", "").lstrip("0")
+def _spell(price_format: str, size_format: str, price: Decimal, size: Decimal) -> str:
+    price_digits = format(price, price_format).replace(".", "").lstrip("0") or "0"
+    return price_digits + format(size, size_format).replace(".", "").lstrip("0")
 
 
 def _decimals(numbers: Iterable[Decimal]) -> int:
     return max((len(f"{number:f}".partition(".")[2].rstrip("0")) for number in numbers), default=0)
 
 
-def _checksum(top: list[tuple[Decimal, Decimal]], price_decimals: int, size_decimals: int) -> int:
-    text = [_digits(price, price_decimals) + _digits(size, size_decimals) for price, size in top]
-    return crc32("".join(text).encode())
+def _find_spelling(book: Book, checksum: int) -> _Spelling | None:
+    """The sum pads numbers to the pair's precision, so the first sum tells us what that is.
+
+    This saves fetching and trusting the list of all pairs.
+    """
+    top = [*islice(book.asks, _CHECKSUM_LEVELS), *islice(book.bids, _CHECKSUM_LEVELS)]
+    for size_decimals in range(_decimals(size for _, size in top), _MAX_DECIMALS + 1):
+        for price_decimals in range(_decimals(price for price, _ in top), _MAX_DECIMALS + 1):
+            spell = partial(_spell, f".{price_decimals}f", f".{size_decimals}f")
+            if crc32("".join(starmap(spell, top)).encode()) == checksum:
+                return spell
+    return None
 
 
 class _V2Stream(Stream):
     url = "wss://ws.kraken.com/v2"
     kept_levels: int | None = _DEPTH
-    _precision: tuple[int, int] | None = None
+    _spelling: _Spelling | None = None
 
     def subscriptions(self, now_ms: int) -> list[str]:
         params = {"channel": "book", "symbol": [self.symbol], "depth": _DEPTH}
@@ -129,17 +139,12 @@ class _V2Stream(Stream):
             yield Update(book.bids, book.asks, time_ms, snapshot, checksum=book.checksum)
 
     def checksum_matches(self, book: Book, checksum: int) -> bool:
-        top = [*islice(book.asks, _CHECKSUM_LEVELS), *islice(book.bids, _CHECKSUM_LEVELS)]
-        if self._precision is not None:
-            return _checksum(top, *self._precision) == checksum
-        # The sum pads numbers to the pair's precision. The first one tells us what that is, which
-        # saves fetching and trusting the list of all pairs.
-        for size_decimals in range(_decimals(size for _, size in top), _MAX_DECIMALS + 1):
-            for price_decimals in range(_decimals(price for price, _ in top), _MAX_DECIMALS + 1):
-                if _checksum(top, price_decimals, size_decimals) == checksum:
-                    self._precision = (price_decimals, size_decimals)
-                    return True
-        return False
+        spell = self._spelling = self._spelling or _find_spelling(book, checksum)
+        if spell is None:
+            return False
+        asks = book.asks.spelled(_CHECKSUM_LEVELS, spell)
+        bids = book.bids.spelled(_CHECKSUM_LEVELS, spell)
+        return crc32("".join(asks + bids).encode()) == checksum
 
 
 class _V1Stream(_V2Stream):

@@ -1,7 +1,8 @@
 """OKX spot. Each delta names the one before it. A checksum is verified unless it is 0."""
 
 from collections.abc import Iterable
-from itertools import islice, zip_longest
+from decimal import Decimal
+from itertools import chain, zip_longest
 from typing import ClassVar
 from zlib import crc32
 
@@ -48,6 +49,10 @@ def _message(data: bytes) -> _Message:
     return message
 
 
+def _spell(price: Decimal, size: Decimal) -> str:
+    return f"{price:f}:{size:f}"
+
+
 class _BooksStream(Stream):
     url = "wss://ws.okx.com:8443/ws/v5/public"
     _sequence: int | None = None
@@ -74,8 +79,8 @@ class _BooksStream(Stream):
             yield Update(book.bids, book.asks, book.ts, snapshot, None, book.seq_id, checksum)
 
     def checksum_matches(self, book: Book, checksum: int) -> bool:
-        rows = islice(zip_longest(book.bids, book.asks), _CHECKSUM_LEVELS)
-        text = ":".join(f"{level[0]:f}:{level[1]:f}" for row in rows for level in row if level)
+        sides = (side.spelled(_CHECKSUM_LEVELS, _spell) for side in (book.bids, book.asks))
+        text = ":".join(filter(None, chain.from_iterable(zip_longest(*sides))))
         return crc32(text.encode()) == checksum % 2**32
 
 

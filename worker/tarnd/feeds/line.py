@@ -1,4 +1,4 @@
-"""One reading from one REST request, to an exchange or to a configured JSON source."""
+"""Throttled requests and connections to a venue, and the loading of its REST snapshots."""
 
 import asyncio
 import os
@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import TypeVar
 
 import aiohttp
+from yarl import URL
 
 from tarnd.enclave.pricing import Verdict
 from tarnd.feeds import transport
@@ -40,17 +41,29 @@ class Line:
         """What `read` makes of the reply, and when the request started."""
         await self.throttle.admit()
         started_ms = self.clock()
-        status, body = await transport.fetch(self.session, method, url, self.timeout_s, headers)
-        try:
-            result = read(body)
-        except FeedFault as fault:
-            # An error in the venue's own words says more than its status does.
-            if status == 200 or fault.verdict is not Verdict.MALFORMED:
-                raise
-        else:
-            if status == 200:
-                return result, started_ms
+        with self.throttle.listening():
+            status, body = await transport.fetch(self.session, method, url, self.timeout_s, headers)
+            try:
+                result = read(body)
+            except FeedFault as fault:
+                # An error in the venue's own words says more than its status does.
+                if status == 200 or fault.verdict is not Verdict.MALFORMED:
+                    raise
+            else:
+                if status == 200:
+                    return result, started_ms
         raise FeedFault(Verdict.VENUE_ERROR, f"HTTP {status}")
+
+    async def connect(self, url: URL, max_frame_bytes: int) -> transport.Socket:
+        await self.throttle.admit(connection=True)
+        with self.throttle.listening():
+            try:
+                return await transport.connect(self.session, url, max_frame_bytes)
+            except FeedFault as fault:
+                # A firewall that forbids WebSockets must not pause the fall-back too.
+                if fault.verdict is Verdict.BLOCKED and fault.retry_after_s is None:
+                    fault.retry_after_s = 0
+                raise
 
 
 @dataclass(frozen=True)
