@@ -1,0 +1,137 @@
+// The darkpool's reference price: its chart, the venues behind it, and its halts.
+
+import { chart, nearest, rangeOf } from "./chart.js";
+import { h } from "./dom.js";
+import { amount, clock, duration, name, percent, shorten } from "./format.js";
+import { bar, card, empty, picker, pill, table, tone } from "./parts.js";
+
+export const WINDOW_MS = 300_000;
+const SHORTEST_WINDOW_MS = 20_000;
+const LONGEST_GAP_MS = 5000;
+
+export function priceCards({ feeds, now_ms: nowMs }, { feed, samples, halts }) {
+  const report = feeds[feed];
+  if (!report) return card(12, "Reference price", null, empty("No price feed has reported yet."));
+  const choices = Object.entries(feeds).map(([key, { price }]) =>
+    [key, key, price === null ? h("span.bad", "halted") : shorten(price, 6)],
+  );
+  const votes = report.venues.filter((venue) => venue.verdict === "ok").length;
+  return [
+    picker("darkpool", choices, feed),
+    card(
+      8,
+      [name(feed), " reference price"],
+      pill(report.price === null ? "halted" : "trading"),
+      headline(report, samples),
+      priceChart(report, samples, nowMs),
+    ),
+    card(
+      4,
+      "Venues",
+      `${votes} of ${report.venues.length} in the median`,
+      report.venues.map((venue, index) => venueRow(venue, index, report, samples)),
+    ),
+    halts.length > 0 && card(12, "Halts", "since the worker started", haltTable(halts, nowMs)),
+  ];
+}
+
+function headline({ market, price, last_good: lastGood, halt_reason: reason }, samples) {
+  if (price === null) {
+    return [
+      h("div.headline", h("b.bad", "Halted"), lastGood && h("span.calm", "last good price ", amount(lastGood))),
+      h("p.note", `Orders wait and nothing trades: ${reason}.`),
+    ];
+  }
+  const first = samples.find((sample) => sample.price !== null);
+  const change = first && price / first.price - 1;
+  return h(
+    "div.headline",
+    h("b", amount(price, market.split("/")[1], 6)),
+    first && h(`span.${change < 0 ? "bad" : "good"}`, percent(change, 3)),
+    first && h("span.note", `since ${clock(first.time_ms)}`),
+  );
+}
+
+function priceChart(report, samples, nowMs) {
+  const mids = (sample, counted) => Object.values(sample.venues)
+    .filter(([mid, verdict]) => mid !== null && (!counted || verdict === "ok"))
+    .map(([mid]) => Number(mid));
+  // The scale follows the venues that vote, or one liar would flatten all the rest.
+  const scale = samples.flatMap((sample) => mids(sample, sample.price !== null));
+  if (!scale.length) return empty("No venue has given a mid yet.");
+  const points = (value) => samples.flatMap((sample, index) => {
+    const interrupted = index > 0 && sample.time_ms - samples[index - 1].time_ms > LONGEST_GAP_MS;
+    const point = [sample.time_ms, value(sample) ?? null];
+    return interrupted ? [[sample.time_ms, null], point] : [point];
+  });
+  const venueLines = report.venues.flatMap((venue, index) => [true, false].map((voting) => ({
+    colour: `${venueColour(index)}.thin${voting ? "" : ".dashed"}`,
+    points: points((sample) => {
+      const [mid, verdict] = sample.venues[venue.name] ?? [];
+      return (verdict === "ok") === voting ? mid : null;
+    }),
+  })));
+  const last = samples.at(-1);
+  return chart({
+    label: "The reference price and each venue's mid. A dropped venue is dashed.",
+    time: true,
+    x: [Math.min(samples[0].time_ms, last.time_ms - SHORTEST_WINDOW_MS), last.time_ms],
+    y: rangeOf(scale),
+    lines: [...venueLines, { colour: "accent", area: true, points: points((sample) => sample.price) }],
+    bands: runs(samples, (sample) => sample.price === null, nowMs)
+      .filter(({ value }) => value)
+      .map(({ from, to }) => [from, to]),
+    dots: last.price === null ? [] : [{ colour: "accent", at: [last.time_ms, last.price] }],
+    inspect: (timeMs) => describe(nearest(samples, timeMs, (sample) => sample.time_ms)),
+  });
+}
+
+function describe({ time_ms: timeMs, price, venues }) {
+  const lines = Object.entries(venues).map(([venue, [mid, verdict]], index) =>
+    h("div", swatch(index), name(venue), ` ${shorten(mid)} `, verdict !== "ok" && pill(verdict)),
+  );
+  return { x: timeMs, text: [h("b", `${clock(timeMs)} · ${price ? shorten(price) : "halted"}`), lines] };
+}
+
+function venueRow(venue, index, report, samples) {
+  const centre = report.price ?? report.last_good;
+  const details = [
+    venue.mid && centre && `${percent(venue.mid / centre - 1, 3)} from the price`,
+    venue.age_ms !== null && `${duration(venue.age_ms)} old`,
+    venue.via,
+  ];
+  const verdicts = runs(samples, (sample) => sample.venues[venue.name]?.[1], samples.at(-1)?.time_ms);
+  const whole = verdicts.at(-1)?.to - verdicts[0]?.from;
+  return h(
+    "div.venue",
+    h("b", swatch(index), name(venue.name)),
+    amount(venue.mid, null, 6),
+    pill(venue.verdict),
+    h("span.note", venue.reason ?? details.filter(Boolean).join(" · ")),
+    bar(verdicts.map(({ value, from, to }) => [tone(value), (to - from) / whole])),
+  );
+}
+
+function haltTable(halts, nowMs) {
+  return table([
+    ["Began", (halt) => clock(halt.start_ms)],
+    ["Why", (halt) => halt.reason],
+    ["Lasted", (halt) => [duration((halt.end_ms ?? nowMs) - halt.start_ms), !halt.end_ms && " so far"], "number"],
+  ], halts);
+}
+
+/** The stretches of time over which `read(sample)` stays the same. */
+function runs(samples, read, endMs) {
+  const starts = samples.filter((sample, index) => !index || read(sample) !== read(samples[index - 1]));
+  return starts.map((sample, index) => (
+    { value: read(sample), from: sample.time_ms, to: starts[index + 1]?.time_ms ?? endMs }
+  ));
+}
+
+function venueColour(index) {
+  return `venue-${index % 8}`;
+}
+
+function swatch(index) {
+  return h(`span.swatch.${venueColour(index)}`);
+}
