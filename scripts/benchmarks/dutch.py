@@ -5,7 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from tarn.chain import Call, Receipt, open_chain
-from tarn.chain.dutch import AuctionId, Durations, Dutch, OracleSource, Price, Thresholds, wire_id
+from tarn.chain.dutch import (
+    MAX_CLAIMS,
+    AuctionId,
+    Durations,
+    Dutch,
+    OracleSource,
+    Price,
+    Thresholds,
+    wire_id,
+)
 from tarn.chain.oracle import Listing, Oracle
 from tarn.chain.token import Token
 from tarn.protocol.amounts import PRICE_SCALE
@@ -109,11 +118,15 @@ class _Market:
         weighed["unlock MGN"] = dutch.send(trader, "unlock")
         return {name: receipt.weight_us for name, receipt in weighed.items()}
 
+    def weigh_longest_claim_list(self) -> int | None:
+        positions = self.dutch.positions(self.admin.public)
+        claims = [(position.auction, role) for position in positions for role in position.payouts]
+        return self.dutch.claim_and_withdraw(self.admin, claims[:MAX_CLAIMS]).weight_us
 
-def _weights(site: Site, traders: int, past_auctions: int) -> dict[str, Any]:
-    market = _Market(site)
-    market.age(past_auctions)
-    market.crowd(traders)
+
+def _weights(market: _Market, size: int) -> dict[str, Any]:
+    market.age(size)
+    market.crowd(size)
     return market.weigh()
 
 
@@ -127,10 +140,19 @@ def run(quick: bool) -> dict[str, Any]:
         open_chain(node.url) as chain,
     ):
         site = Site.for_development(chain)
-        small, large = _weights(site, 1, 1), _weights(site, many, many)
+        small = _weights(_Market(site), 1)
+        crowded = _Market(site)
+        large = _weights(crowded, many)
+        longest_list_us = crowded.weigh_longest_claim_list()
     calls = {
         name: {"few_us": weight, "many_us": large[name], "ratio": round(large[name] / weight, 3)}
         for name, weight in small.items()
     }
     worst = max(call["ratio"] for call in calls.values())
-    return {"traders": many, "past_auctions": many, "worst_ratio": worst, "calls": calls}
+    return {
+        "traders": many,
+        "past_auctions": many,
+        "worst_ratio": worst,
+        "calls": calls,
+        "longest_claim_list_us": longest_list_us,
+    }

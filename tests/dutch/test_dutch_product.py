@@ -11,6 +11,7 @@ from support.chains import HostileToken, pass_time, rejected
 from tarn.chain.dutch import Dutch, OracleSource, Price
 from tarn.chain.embedded import EmbeddedChain
 from tarn.chain.oracle import Listing, Oracle
+from tarn.chain.token import Token
 from tarn.cli.dutch_text import chart
 from tarn.errors import TarnError
 from tarn.markets.dutch import DutchExchange
@@ -184,20 +185,22 @@ def test_the_overview_is_plain_json_whatever_is_listed(local):
     alice = deploy(local)
     run_to(local, 1_200)
     alice.poke("ETH/OWL")
-    alice.deposit(8, "ETH")
+    alice.deposit(12, "ETH")
     mute = HostileToken.instantiate(local.chain, local.admin).address
     wallet = local.wallet("alice")
     PriceFeeds(local.wallet()).publish({"ETH/USDT": 3000})
-    for token in (mute, b"\1" * 32):  # One has no symbol, and the other is no contract.
+    posing = Token.create(local.chain, local.admin, "OWL/ETH", 200).address
+    for token in (mute, posing, b"\1" * 32):  # The first has no symbol; the last is no contract.
         coins = (wallet.asset("ETH").token, token)
         wallet.contract(Dutch).add_pair(wallet.key, coins, (4 * 10**18, 0), Price(1, 1))
 
-    first, second, _ = json.loads(json.dumps(market.overview(local.wallet())))["pairs"]
+    first, second, *_ = json.loads(json.dumps(market.overview(local.wallet())))["pairs"]
     assert (first["status"], first["history"]) == ("waiting", [{"index": 1, "price": "3000"}])
     assert second["name"] == f"ETH/{to_address(mute)}"
     curve = second["auctions"][0]["curve"]
     assert curve[0] == [second["start_ms"], str(2 * 10**18)]
     assert curve[-1] == [second["start_ms"] + 1_200_000, "0"]
+    assert alice.pairs()[2].tokens == ("ETH", to_address(posing))
 
 
 def test_the_operators_defaults_are_the_contracts(local):

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, ClassVar, Literal, Self, TypeVar
+from typing import ClassVar, Literal, Self, TypeVar
 
 import msgspec
 from msgspec import Struct
 
 from tarn.chain.base import Chain, Receipt
+from tarn.chain.coin import Coin, plain_coins, wire_coin
 from tarn.chain.contract import Contract
 from tarn.chain.token import Token
 from tarn.errors import Rejected
@@ -16,8 +17,6 @@ from tarn.protocol.keys import Key
 
 T = TypeVar("T")
 
-Coin = bytes | None
-"""A token's address, or None for the native coin, as in `Asset.token`."""
 Role = Literal["Seller", "Buyer"]
 
 USD_DECIMALS = 18
@@ -262,7 +261,7 @@ class Dutch(Contract):
     ) -> Self:
         """`owl` must be a burnable token. Without `durations` the contract uses its own."""
         tokens = {
-            "eth": _wire(eth.token),
+            "eth": wire_coin(eth.token),
             "eth_decimals": eth.decimals,
             "owl": owl.token,
             "owl_decimals": owl.decimals,
@@ -270,15 +269,15 @@ class Dutch(Contract):
         return cls.instantiate(chain, admin, tokens, oracle, durations)
 
     def deposit(self, signer: Key, coin: Coin, units: int) -> Receipt:
-        return self._paying(signer, coin, units, "deposit", _wire(coin))
+        return self._paying(signer, coin, units, "deposit", wire_coin(coin))
 
     def withdraw(self, signer: Key, coin: Coin, units: int) -> Receipt:
-        return self.send(signer, "withdraw", _wire(coin), units)
+        return self.send(signer, "withdraw", wire_coin(coin), units)
 
     def add_pair(
         self, signer: Key, coins: Sequence[Coin], funding: Sequence[int], price: Price
     ) -> Receipt:
-        return self.send(signer, "add_pair", [_wire(coin) for coin in coins], funding, price)
+        return self.send(signer, "add_pair", [wire_coin(coin) for coin in coins], funding, price)
 
     def sell(self, signer: Key, auction: AuctionId, units: int) -> Receipt:
         return self.send(signer, "sell", wire_id(auction), units)
@@ -290,7 +289,7 @@ class Dutch(Contract):
         return self.send(signer, "buy", wire_id(auction), units)
 
     def poke(self, signer: Key, first: Coin, second: Coin) -> Receipt:
-        return self.send(signer, "poke", _wire(first), _wire(second))
+        return self.send(signer, "poke", wire_coin(first), wire_coin(second))
 
     def claim(self, signer: Key, user: bytes, auction: AuctionId, role: Role) -> Receipt:
         return self.send(signer, f"claim_{role.lower()}", user, wire_id(auction))
@@ -304,13 +303,13 @@ class Dutch(Contract):
         return self.send(signer, "claim_and_withdraw", _wire_claims(claims))
 
     def set_approved(self, admin: Key, coins: Sequence[Coin], *, approved: bool) -> Receipt:
-        return self.send(admin, "set_approved", [_wire(coin) for coin in coins], approved)
+        return self.send(admin, "set_approved", [wire_coin(coin) for coin in coins], approved)
 
     def settings(self) -> Settings:
         return self._view(Settings, "settings")
 
     def balance(self, user: bytes, coin: Coin) -> int:
-        return self.view(int, "balance", user, _wire(coin))
+        return self.view(int, "balance", user, wire_coin(coin))
 
     def allowance(self, user: bytes, token: bytes) -> int:
         return Token(self.chain, token).view(int, "allowance", user, self.address)
@@ -324,13 +323,13 @@ class Dutch(Contract):
                 return pairs
 
     def pair(self, sell: Coin, buy: Coin) -> PairView:
-        return self._view(PairView, "pair", _wire(sell), _wire(buy), self._now())
+        return self._view(PairView, "pair", wire_coin(sell), wire_coin(buy), self._now())
 
     def auction(self, auction: AuctionId) -> AuctionView:
         return self._view(AuctionView, "auction", wire_id(auction), self._now())
 
     def curve(self, sell: Coin, buy: Coin) -> list[tuple[int, Price]]:
-        return self._view(list[tuple[int, Price]], "curve", _wire(sell), _wire(buy))
+        return self._view(list[tuple[int, Price]], "curve", wire_coin(sell), wire_coin(buy))
 
     def positions(self, user: bytes) -> list[PositionView]:
         positions: list[PositionView] = []
@@ -344,10 +343,10 @@ class Dutch(Contract):
         return self.view(MgnView, "mgn", user)
 
     def is_approved(self, coin: Coin) -> bool:
-        return self.view(bool, "is_approved", _wire(coin))
+        return self.view(bool, "is_approved", wire_coin(coin))
 
     def eth_price(self, coin: Coin) -> Price:
-        return self.view(Price, "eth_price", _wire(coin))
+        return self.view(Price, "eth_price", wire_coin(coin))
 
     def eth_usd(self) -> int | None:
         price: int | None = self.read("eth_usd")
@@ -356,7 +355,7 @@ class Dutch(Contract):
     def reported(self, receipt: Receipt, event: type[T]) -> list[T]:
         """The events of one kind, such as `Claimed`, that a call emitted."""
         found = self.events(receipt.events, event.__name__)
-        return [msgspec.convert(_unwire(each.fields), event) for each in found]
+        return [msgspec.convert(plain_coins(each.fields), event) for each in found]
 
     @classmethod
     def refusal(cls, name: str) -> Rejected:
@@ -372,7 +371,7 @@ class Dutch(Contract):
         return self.submit(signer, [approval, self.call(label, target, units)])
 
     def _view(self, shape: type[T], label: str, *arguments: object) -> T:
-        return msgspec.convert(_unwire(self.read(label, *arguments)), shape)
+        return msgspec.convert(plain_coins(self.read(label, *arguments)), shape)
 
     def _now(self) -> int:
         return self.chain.now_ms() // 1000
@@ -380,26 +379,8 @@ class Dutch(Contract):
 
 def wire_id(auction: AuctionId) -> dict[str, object]:
     """An auction as `Contract.call` takes it."""
-    return {"sell": _wire(auction.sell), "buy": _wire(auction.buy), "index": auction.index}
+    return {"sell": wire_coin(auction.sell), "buy": wire_coin(auction.buy), "index": auction.index}
 
 
 def _wire_claims(claims: Sequence[tuple[AuctionId, Role]]) -> list[object]:
     return [(wire_id(auction), role) for auction, role in claims]
-
-
-def _wire(coin: Coin) -> object:
-    return "Native" if coin is None else {"Token": coin}
-
-
-def _unwire(value: Any) -> Any:
-    """Turns each asset within a decoded value into a `Coin`."""
-    match value:
-        case "Native":
-            return None
-        case {"Token": address}:
-            return address
-        case dict():
-            return {name: _unwire(member) for name, member in value.items()}
-        case list() | tuple():
-            return [_unwire(member) for member in value]
-    return value

@@ -26,13 +26,19 @@ _Pair = Annotated[str, _PAIR]
 _AnyPair = Annotated[str | None, _PAIR]
 _Amount = Annotated[str, typer.Argument(help="In whole tokens, such as 2.5.")]
 _Symbol = Annotated[str, typer.Argument(help="A token's symbol or address.")]
-_Index = Annotated[int | None, typer.Option(min=1, help="Only the auction with this index.")]
+_Index = Annotated[
+    int | None, typer.Option(min=1, max=2**32 - 1, help="Only the auction with this index.")
+]
 
 
 def _exchange(wallet: "Wallet") -> "DutchExchange":
     from tarn.markets.dutch import DutchExchange
 
     return DutchExchange(wallet)
+
+
+def _spelled(run: Run, asset: str) -> str:
+    return next((known for known in run.wallet.assets if known.lower() == asset.lower()), asset)
 
 
 def _viewer(run: Run) -> str | None:
@@ -47,7 +53,10 @@ def _viewer(run: Run) -> str | None:
 def pairs(run: Run) -> None:
     """List the pairs."""
     listed = _exchange(run.reader).pairs()
-    rows = [(p.name, p.index, text.brief(p.auctions[0].past_price), text.state(p)) for p in listed]
+    rows = [
+        (p.directions[0], p.index, text.brief(p.auctions[0].past_price), text.state(p))
+        for p in listed
+    ]
     run.show(listed, table(["pair", "index", "past price", "state"], rows, "No pair is listed."))
 
 
@@ -56,7 +65,7 @@ def status(run: Run, pair: _Pair) -> None:
     """Show a pair's two auctions on their curves, and what you can claim."""
     exchange, viewer = _exchange(run.reader), _viewer(run)
     now = exchange.status(pair)
-    curves = [exchange.curve(f"{side.sell}/{side.buy}") for side in now.auctions]
+    curves = [exchange.curve(direction) for direction in now.directions]
     held = exchange.positions(pair, viewer) if viewer else None
     own = "" if held is None else f"\n\n{text.positions(held)}"
     run.show({"pair": now, "curves": curves, "positions": held}, text.status(now, curves) + own)
@@ -93,7 +102,7 @@ def positions(run: Run, pair: _AnyPair = None) -> None:
 @command(app)
 def deposit(run: Run, amount: _Amount, asset: _Symbol) -> None:
     """Move tokens from your wallet to the auction exchange."""
-    moved, symbol = _exchange(run.wallet).deposit(amount, asset), run.wallet.asset(asset).symbol
+    moved, symbol = _exchange(run.wallet).deposit(amount, asset), _spelled(run, asset)
     run.show({"asset": symbol, "amount": moved}, f"Deposited {moved} {symbol}.")
 
 
@@ -105,7 +114,7 @@ def withdraw(
 ) -> None:
     """Move tokens back to your wallet, up to your balance."""
     moved = _exchange(run.wallet).withdraw(None if amount == "all" else amount, asset)
-    symbol = run.wallet.asset(asset).symbol
+    symbol = _spelled(run, asset)
     run.show({"asset": symbol, "amount": moved}, f"Withdrew {moved} {symbol}.")
 
 

@@ -7,7 +7,8 @@ from functools import cached_property
 
 from tarn.chain import Receipt
 from tarn.chain import dutch as contract
-from tarn.chain.dutch import MAX_CLAIMS, USD_DECIMALS, AuctionId, Coin, Dutch, Price
+from tarn.chain.coin import Coin
+from tarn.chain.dutch import MAX_CLAIMS, USD_DECIMALS, AuctionId, Dutch, Price
 from tarn.chain.token import Token, holding
 from tarn.errors import Rejected, TarnError
 from tarn.markets.dutch_types import (
@@ -28,10 +29,11 @@ from tarn.protocol.amounts import (
     from_units,
     to_units,
 )
-from tarn.protocol.keys import to_address
+from tarn.protocol.keys import from_address, to_address
 from tarn.wallet import Wallet
 
 _BPS_DECIMALS = 4
+_LONGEST_SYMBOL = 40
 
 
 class DutchExchange:
@@ -50,13 +52,13 @@ class DutchExchange:
 
     def deposit(self, amount: Number, symbol: str) -> Decimal:
         """Returns what arrived, which is less for a token that takes a fee."""
-        asset = self._wallet.asset(symbol)
+        asset = self._named(symbol)
         receipt = self._contract.deposit(self._wallet.key, asset.token, self._held(asset, amount))
         return asset.amount(self._contract.reported(receipt, contract.Deposited)[0].amount)
 
     def withdraw(self, amount: Number | None, symbol: str) -> Decimal:
         """Pays out at most `amount`, or with None the whole balance. Returns what was paid."""
-        asset = self._wallet.asset(symbol)
+        asset = self._named(symbol)
         units = MAX_UNITS if amount is None else asset.units(amount)
         receipt = self._contract.withdraw(self._wallet.key, asset.token, units)
         return asset.amount(self._contract.reported(receipt, contract.Withdrawn)[0].amount)
@@ -250,9 +252,8 @@ class DutchExchange:
         return self._named(first), self._named(second)
 
     def _named(self, symbol: str) -> Asset:
-        """Also knows the names it gave to tokens outside the profile, unless two share one."""
-        given = [asset for asset in self._assets.values() if asset.symbol == symbol]
-        return given[0] if len(given) == 1 else self._wallet.asset(symbol)
+        is_address = len(symbol) > _LONGEST_SYMBOL
+        return self._asset(from_address(symbol)) if is_address else self._wallet.asset(symbol)
 
     def _asset(self, coin: Coin) -> Asset:
         if coin not in self._assets:
@@ -262,6 +263,13 @@ class DutchExchange:
                 # Anyone may list anything, and one mute token must not break every listing.
                 self._assets[coin] = Asset(to_address(coin or b""), 0, coin)
         return self._assets[coin]
+
+    def _reference(self, coin: Coin) -> str:
+        """What `_named` takes. A symbol that a token gives itself is never trusted to name it."""
+        asset = self._asset(coin)
+        return (
+            to_address(coin) if coin and asset not in self._wallet.assets.values() else asset.symbol
+        )
 
     def _coins(self) -> list[Coin]:
         known = [asset.token for asset in self._wallet.assets.values()]
@@ -324,7 +332,7 @@ class DutchExchange:
         view = self._contract.pair(first, second)
         return DutchPair(
             name=self._name(view.current[0].id),
-            tokens=(to_address(first) if first else None, to_address(second) if second else None),
+            tokens=(self._reference(first), self._reference(second)),
             state=view.state.lower(),
             index=view.index,
             sell_index=view.sell_index,

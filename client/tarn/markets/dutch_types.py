@@ -28,8 +28,8 @@ class DutchAuction(Struct, frozen=True):
 
 class DutchPair(Struct, frozen=True):
     name: str
-    tokens: tuple[str | None, str | None]
-    """Their addresses; the native coin has none."""
+    tokens: tuple[str, str]
+    """How to name them in calls: by the profile's symbol, or else by address."""
     state: str
     """One of "waiting", "scheduled" and "running"."""
     index: int
@@ -43,6 +43,12 @@ class DutchPair(Struct, frozen=True):
     auctions: tuple[DutchAuction, DutchAuction]
     """The one that sells the first token, then its opposite."""
     queued: tuple[DutchAuction, DutchAuction]
+
+    @property
+    def directions(self) -> tuple[str, str]:
+        """The `pair` argument for each of `auctions`."""
+        first, second = self.tokens
+        return f"{first}/{second}", f"{second}/{first}"
 
 
 class DutchOrder(Struct, frozen=True):

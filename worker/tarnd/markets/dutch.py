@@ -11,7 +11,7 @@ from tarn.chain.oracle import Oracle
 from tarn.errors import TarnError
 from tarn.markets.dutch import DutchExchange
 from tarn.markets.dutch_admin import DutchAdmin
-from tarn.markets.dutch_types import DutchAuction, DutchPair
+from tarn.markets.dutch_types import DutchPair
 from tarn.protocol.durations import parse_duration
 from tarn.wallet import Wallet
 from tarnd.markets._chores import Chores
@@ -107,20 +107,20 @@ def overview(wallet: Wallet) -> dict[str, Any]:
 
 
 def _pair(exchange: DutchExchange, pair: DutchPair) -> dict[str, Any]:
-    past = exchange.history(pair.name, _AUCTIONS_SHOWN)
+    past = exchange.history(pair.directions[0], _AUCTIONS_SHOWN)
     return {
         "name": pair.name,
         "index": pair.index,
         "status": pair.state,
         "start_ms": pair.start_ms,
-        "auctions": [_auction(exchange, pair, auction) for auction in pair.auctions],
+        "auctions": [_auction(exchange, pair, side) for side in (0, 1)],
         "history": [{"index": each.index, "price": str(each.past_price)} for each in past],
     }
 
 
-def _auction(exchange: DutchExchange, pair: DutchPair, auction: DutchAuction) -> dict[str, Any]:
+def _auction(exchange: DutchExchange, pair: DutchPair, side: int) -> dict[str, Any]:
     """A waiting pair's curve is drawn as if it began now."""
-    curve = exchange.curve(f"{auction.sell}/{auction.buy}")
+    auction, curve = pair.auctions[side], exchange.curve(pair.directions[side])
     start_ms = pair.now_ms if pair.start_ms is None else pair.start_ms
     return {
         "sell": auction.sell,
