@@ -69,7 +69,7 @@ impl Desk<'_> {
             Status::Suspended | Status::Demolished => Ok(()),
             Status::Active => match self.complete_auction() {
                 // The auction could not start, and must not trap orders while it waits.
-                Err(Error::StalePrice) => Ok(()),
+                Err(Error::StalePrice | Error::FundingBehind) => Ok(()),
                 result => result,
             },
         }
