@@ -2,8 +2,8 @@ import random
 from collections import Counter
 
 import pytest
-from support.chains import TEST_ARTIFACTS, HostileToken, pass_time, rejected
 
+from support.chains import TEST_ARTIFACTS, HostileToken, pass_time, rejected
 from tarn.chain import Call
 from tarn.chain.contract import Contract
 from tarn.chain.governance import Choice, Governance, Invoke, Params, Spend, Status, Votes

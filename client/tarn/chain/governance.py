@@ -26,6 +26,9 @@ class Status(Enum):
     EXPIRED = "Expired"
 
 
+OPEN = frozenset({Status.DEPOSIT, Status.VOTING, Status.PASSED})
+
+
 class Choice(Enum):
     YES = "Yes"
     NO = "No"

@@ -1,0 +1,110 @@
+"""What one auction would make of a book, found by running the exchange on a scratch chain."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+from tarn.chain.embedded import EmbeddedChain
+from tarn.chain.exchange import MAX_ORDERS_PER_CALL, Exchange
+from tarn.chain.exchange_types import Listing, NewOrder, Parameters, Side, SubAccount, Terms
+from tarn.chain.token import Token
+from tarn.errors import Rejected, TarnError
+from tarn.files import Book
+from tarn.markets._directory import from_price, to_price
+from tarn.markets.exchange_types import Clearing
+from tarn.protocol.amounts import PRICE_DECIMALS, Number, from_units, to_units
+from tarn.protocol.keys import development_key
+
+_MAX_TICKS = 2**62
+_MAX_QUANTITY_DECIMALS = 18
+_PLENTY = 2**120
+
+
+def preview_auction(
+    book: Book, *, last_price: Number | None = None, tick: Number | None = None
+) -> Clearing:
+    """The arguments override the book's own. The tick is 1 unless either gives it.
+
+    The last price is needed only when it decides between equally good prices.
+    """
+    step = to_price((book.tick or 1) if tick is None else tick, "the tick")
+    decimals = min(_decimals([order.quantity for order in book.orders]), _MAX_QUANTITY_DECIMALS)
+    # The rule does not depend on scale, so the contract sees whole ticks and whole units.
+    orders = [
+        NewOrder(
+            Side.BUY if order.side == "buy" else Side.SELL,
+            _ticks(order.price, step, f"{order.place}: the price"),
+            to_units(order.quantity, decimals, f"{order.place}: the quantity"),
+        )
+        for order in book.orders
+    ]
+    last = book.last_price if last_price is None else last_price
+    if last is None:
+        # The price never falls as the last price rises, so the two extremes bound it.
+        lasts = [1, 2 * max((order.price for order in orders), default=1)]
+    else:
+        lasts = [_ticks(last, step, "the last price")]
+    outcomes = [_run_auction(orders, ticks) for ticks in lasts]
+    (lowest, volume), (highest, _) = outcomes[0], outcomes[-1]
+    if lowest != highest:
+        raise TarnError(
+            f"this book clears between {from_price(lowest * step)} and "
+            f"{from_price(highest * step)}, depending on the last price",
+            "give it with --last-price",
+        )
+    return Clearing(from_price(lowest * step) if volume else None, from_units(volume, decimals))
+
+
+def _decimals(numbers: Sequence[Decimal]) -> int:
+    return max((len(f"{number:f}".partition(".")[2].rstrip("0")) for number in numbers), default=0)
+
+
+def _ticks(price: Number, step: int, what: str) -> int:
+    ticks, rest = divmod(to_price(price, what), step)
+    if rest:
+        raise TarnError(
+            f"{what}, {price}, is not a multiple of the tick, {from_price(step)}",
+            "correct it, or give the market's tick with --tick",
+        )
+    if ticks > _MAX_TICKS:
+        raise TarnError(f"{what} is over 2^62 ticks", "give a larger --tick")
+    return ticks
+
+
+def _run_auction(orders: Sequence[NewOrder], last_price: int) -> tuple[int, int]:
+    """The price and the volume, both zero if nothing trades."""
+    key = development_key("alice")
+    room = len(orders) + 1
+    parameters = Parameters(
+        listing_fee=0, max_open_orders=room, max_fills_per_block=room, max_new_orders_per_block=room
+    )
+    with EmbeddedChain() as chain:
+        base, quote = (
+            Token.create(chain, key, "", decimals, [(key.public, _PLENTY)]).address
+            for decimals in (0, PRICE_DECIMALS)
+        )
+        exchange = Exchange.create(
+            chain,
+            key,
+            governance=key.public,
+            governance_token=quote,
+            oracle=key.public,
+            parameters=parameters,
+        )
+        market = exchange.instant_launch(
+            key, Listing(base, quote, Terms(1, 1, 0, 0, 0), last_price)
+        )
+        for token in (base, quote):
+            exchange.deposit(key, SubAccount(key.public), token, _PLENTY)
+        batches = [
+            exchange.place_call(market, 0, orders[first : first + MAX_ORDERS_PER_CALL])
+            for first in range(0, len(orders), MAX_ORDERS_PER_CALL)
+        ]
+        try:
+            exchange.submit(key, batches)
+        except Rejected as refusal:
+            refusal.remedy = "scale the prices or the quantities down"
+            raise
+        while exchange.market(market).batch is not None:
+            exchange.clear(key, market)
+        trades = exchange.trades(market, 1)
+    return (trades[0].price, trades[0].quantity) if trades else (0, 0)
