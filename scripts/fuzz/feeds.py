@@ -35,7 +35,10 @@ from tarnd.feeds.venues import ADAPTERS
 NOW_MS = 1_800_000_000_000
 MIN_SIZE = Decimal("0.01")
 SLOW_S = 0.1
-TOKEN = re.compile(rb'"(?:[^"\\]|\\.)*"|-?[\d.]+|true|false|null|\[[^\[\]]*\]|\{[^{}]*\}')
+SCALAR = re.compile(rb'(?<=[:,\[ ])(?:"[^"]*"(?!:)|-?[\d.]+(?=[,\]}])|true|false|null)')
+KEY = re.compile(rb'"\w+"(?=\s*:)')
+LIST = re.compile(rb"\[[^\[\]]*\]")
+OBJECT = re.compile(rb"\{[^{}]*\}")
 NUMBERS = b"0 -0 -1 0.0 1e24 9e24 1e25 1e-18 1e-19 1e308 1e999999 0e999999 1e9999999999999999999"
 NUMBERS += b" NaN sNaN -Infinity 1_0 18446744073709551616 1.5 0." + b"3" * 39 + b" " + b"9" * 5000
 VALUES = [
@@ -44,7 +47,6 @@ VALUES = [
     *b'null true "" [] {} [[]] [{}] "\\ud800" "\\u001b[2J" "\xff" "snapshot" "error"'.split(),
     *b'"0001-01-01T00:00:00+23:59" "9999-12-31T23:59:59.999999999-23:59"'.split(),
     b'"2026-01-01T00:00:00"',
-    b'"ws://[" ',
     b"[" * 5000 + b"]" * 5000,
     b'{"a":' * 5000,
 ]
@@ -58,13 +60,13 @@ class Target(NamedTuple):
 
 def mutate(message: bytes, chance: random.Random) -> bytes:
     for _ in range(chance.choice((1, 1, 1, 2, 4))):
-        tokens = [match.span() for match in TOKEN.finditer(message[:8000])]
+        pattern = chance.choice((SCALAR, SCALAR, SCALAR, SCALAR, KEY, LIST, OBJECT))
+        offset = chance.choice((0, max(0, len(message) - 4000)))
+        tokens = [match.span() for match in pattern.finditer(message, offset, offset + 4000)]
         at = chance.randrange(len(message) + 1)
         start, end = (at, min(at + chance.randrange(9), len(message)))
-        if tokens and chance.random() < 0.85:
+        if tokens and chance.random() < 0.9:
             start, end = chance.choice(tokens)
-        if (inner := list(TOKEN.finditer(message, start + 1, end - 1))) and chance.random() < 0.7:
-            start, end = chance.choice(inner).span() if message[start] in b"[{" else (start, end)
         old, roll = message[start:end], chance.random()
         if roll < 0.6:
             new = chance.choice(VALUES)

@@ -21,6 +21,7 @@ Socket = aiohttp.ClientWebSocketResponse[Literal[False]]
 
 _CONNECT_TIMEOUT_S = 5.0
 _CLOSE_TIMEOUT_S = 0.2
+_MAX_VALUES = 30_000
 _BAN_S = 120.0
 _LONGEST_PAUSE_S = 7 * 86_400.0
 
@@ -107,6 +108,13 @@ def named_failures() -> Iterator[None]:
         raise FeedFault(Verdict.UNREACHABLE, "the connection broke") from None
 
 
+def _not_too_dense(message: bytes) -> bytes:
+    """Parsing holds up the event loop for a time set by the number of values, not of bytes."""
+    if len(message) > _MAX_VALUES and sum(map(message.count, b",[{")) > _MAX_VALUES:
+        raise FeedFault(Verdict.OVERSIZED, f"a message holds over {_MAX_VALUES} values")
+    return message
+
+
 async def fetch(
     session: aiohttp.ClientSession,
     method: str,
@@ -125,7 +133,7 @@ async def fetch(
                 body += chunk
                 if len(body) > MAX_MESSAGE_BYTES:
                     raise oversized("the reply", MAX_MESSAGE_BYTES)
-            return response.status, bytes(body)
+            return response.status, _not_too_dense(bytes(body))
 
 
 async def connect(session: aiohttp.ClientSession, url: URL, max_frame_bytes: int) -> Socket:
@@ -145,7 +153,8 @@ async def receive(socket: Socket, max_frame_bytes: int) -> bytes | None:
     message = await socket.receive()
     if message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
         frame: bytes = message.data
-        return frame
+        # An adapter that admits longer frames parses them in pieces.
+        return frame if len(frame) > MAX_MESSAGE_BYTES else _not_too_dense(frame)
     if message.type is WSMsgType.PING:
         await socket.pong(message.data)
         return None
