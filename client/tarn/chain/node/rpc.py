@@ -51,7 +51,7 @@ class Rpc:
 
     def close(self) -> None:
         while self._sockets:
-            self._sockets.popitem()[1].shutdown()
+            _drop(self._sockets.popitem()[1])
 
     @contextmanager
     def _socket(self) -> Iterator[websocket.WebSocket]:
@@ -66,11 +66,16 @@ class Rpc:
             yield self._sockets[thread]
         except (OSError, ValueError, websocket.WebSocketException) as error:
             if broken := self._sockets.pop(thread, None):
-                broken.shutdown()
+                _drop(broken)
             raise Unavailable(
                 f"the node at {self._url} does not answer ({type(error).__name__})",
                 "start it, or check the chain's address",
             ) from None
+
+
+def _drop(socket: websocket.WebSocket) -> None:
+    """Without the closing handshake, which a dead node would not answer."""
+    socket.shutdown()  # type: ignore[no-untyped-call]
 
 
 def _exchange(socket: websocket.WebSocket, method: str, params: tuple[object, ...]) -> Any:
