@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from tarn.errors import TarnError
@@ -21,15 +22,17 @@ def names_in(folder: str) -> list[str]:
     return sorted(path.stem for path in (home() / folder).glob("*.json"))
 
 
-def write_private(path: Path, data: bytes) -> None:
+def write_private(path: Path, data: bytes | Iterable[bytes]) -> None:
     """Leaves the old file or the whole new one, whenever the power fails. Owner-only."""
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     partial = path.with_name(path.name + ".partial")
     try:
         with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+            # Chunk by chunk, since one large sync would hold up every other on the disk.
+            for chunk in [data] if isinstance(data, bytes) else data:
+                file.write(chunk)
+                file.flush()
+                os.fsync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

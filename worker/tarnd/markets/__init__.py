@@ -22,6 +22,8 @@ def load(name: str) -> ModuleType:
 
 
 def deployed(profile: Profile) -> dict[str, ModuleType]:
+    if profile.contracts.keys() <= {"vault"}:
+        return {}  # A darkpool alone never loads the public markets' code.
     modules = {name: load(name) for name in NAMES}
     return {
         name: module for name, module in modules.items() if module.CONTRACT in profile.contracts

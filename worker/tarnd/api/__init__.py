@@ -1,0 +1,1 @@
+"""What the worker serves: encrypted sessions, and public status."""
