@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from support.commands import Commands
+from support.darkpool import Darkpool
 from tarn.chain import open_chain
 from tarn.chain.embedded import EmbeddedChain
 from tarnd.localnode import LocalNode, find_node
@@ -23,6 +24,7 @@ def pytest_addoption(parser):
         choices=["embedded", "node", "both"],
         help="where the integration tests run (default: both if a node is installed)",
     )
+    parser.addoption("--node-url", help="a development node of yours, to save starting one")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -52,7 +54,10 @@ def tarn_home(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def node_url(tmp_path_factory):
+def node_url(request, tmp_path_factory):
+    if url := request.config.getoption("--node-url"):
+        yield url
+        return
     if not find_node():
         pytest.skip(NO_NODE)
     with LocalNode(tmp_path_factory.mktemp("node")) as node:
@@ -78,6 +83,20 @@ def chain(request):
 @pytest.fixture
 def site(chain):
     return Site.for_development(chain)
+
+
+@pytest.fixture
+async def pool(site, tmp_path):
+    """A running darkpool, on both chains."""
+    async with Darkpool(site, tmp_path) as running:
+        yield running
+
+
+@pytest.fixture
+async def local_pool(embedded, tmp_path):
+    """A running darkpool, for what does not depend on the chain."""
+    async with Darkpool(Site.for_development(embedded), tmp_path) as running:
+        yield running
 
 
 @pytest.fixture

@@ -16,6 +16,12 @@ FORMAT_VERSION = 1
 DEFAULT_NAME = "default"
 
 
+def profile_path(name: str | None) -> Path:
+    """A name, or a .json file's path. The default is $TARN_PROFILE, or else "default"."""
+    name = name or os.environ.get("TARN_PROFILE") or DEFAULT_NAME
+    return Path(name) if name.lower().endswith(".json") else named_file("profiles", name)
+
+
 class ListedAsset(msgspec.Struct, forbid_unknown_fields=True):
     decimals: int
     token: str | None = None
@@ -44,14 +50,16 @@ class Profile(msgspec.Struct, kw_only=True, forbid_unknown_fields=True):
 
     @classmethod
     def load(cls, name: str | None = None) -> "Profile":
-        """By name, or by the path of a .json file. The default is $TARN_PROFILE, or "default"."""
-        name = name or os.environ.get("TARN_PROFILE") or DEFAULT_NAME
-        path = Path(name) if name.lower().endswith(".json") else named_file("profiles", name)
+        path = profile_path(name)
         if not path.is_file():
             raise TarnError(
                 f"there is no profile at {path}",
-                "run `tarnd dev` for a local exchange, or `tarn profile add FILE` with an operator's",
+                "run `tarnd dev` for a local exchange, or `tarn profile add FILE`",
             )
+        return cls.read(path)
+
+    @classmethod
+    def read(cls, path: Path) -> "Profile":
         profile = load_json(path, cls)
         if profile.version != FORMAT_VERSION:
             raise TarnError(f"{path} has profile format {profile.version}", "upgrade Tarn")

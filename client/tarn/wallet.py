@@ -14,6 +14,7 @@ from tarn.profile import Profile
 from tarn.protocol.amounts import Asset
 from tarn.protocol.keys import DEVELOPMENT_NAMES, Key, development_key, from_address, to_address
 
+NO_KEY = "this needs a key", "name one with --as NAME; `tarn keys` lists them"
 Binding = TypeVar("Binding", bound=Contract)
 
 
@@ -35,7 +36,9 @@ class Wallet:
     ) -> Self:
         """`key` is a stored key's name or a `Key`. Without one the wallet can only read."""
         loaded = Profile.load(profile)
-        signer = _unlock(key, loaded, password) if isinstance(key, str) else key
+        signer = (
+            unlock(key, password, development=loaded.development) if isinstance(key, str) else key
+        )
         chain = open_chain(loaded.chain)
         if chain.genesis_hash.hex() != loaded.genesis:
             chain.close()
@@ -48,7 +51,7 @@ class Wallet:
     @property
     def key(self) -> Key:
         if self._key is None:
-            raise TarnError("this needs a key", "name one with --as NAME; `tarn keys` lists them")
+            raise TarnError(*NO_KEY)
         return self._key
 
     @property
@@ -85,7 +88,7 @@ class Wallet:
         raise TarnError(f"there is no asset {symbol!r}", f"choose from {', '.join(self.assets)}")
 
     def asset_at(self, token: bytes | None) -> Asset:
-        """A token that the profile does not list is named after its address, never its own claim."""
+        """A token that the profile does not list has its address added to the name it claims."""
         for asset in self.assets.values():
             if asset.token == token:
                 return asset
@@ -110,12 +113,12 @@ class Wallet:
         return from_address(text)
 
 
-def _unlock(name: str, profile: Profile, password: Password | None) -> Key:
+def unlock(name: str, password: Password | None, *, development: bool) -> Key:
     if name.lower() in names_in("keys") or name.lower() not in DEVELOPMENT_NAMES:
         return load_key(name, password)
-    if not profile.development:
+    if not development:
         raise TarnError(
-            f"{name} is a development key that everyone knows, and this profile is not for development",
+            f"{name} is a key that everyone knows, so it works only in a development profile",
             "make your own with `tarn keys new NAME`",
         )
     return development_key(name.lower())

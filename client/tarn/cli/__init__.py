@@ -6,6 +6,7 @@ _COMMANDS = {
     "deposit": ("funds", "Move funds from your wallet into the darkpool."),
     "balance": ("funds", "Show what you hold in the darkpool and in your wallet."),
     "wallet": ("funds", "Show what you hold on the chain."),
+    "send": ("funds", "Pay another account from your wallet."),
     "buy": ("trade", "Send a hidden buy order."),
     "sell": ("trade", "Send a hidden sell order."),
     "cancel": ("trade", "Cancel one order, or all."),

@@ -27,7 +27,7 @@ from tarn import __version__
 from tarn.errors import TarnError
 
 if TYPE_CHECKING:
-    from tarn.wallet import Wallet
+    from tarn import Key, Wallet
 
 _JSON = Annotated[bool, typer.Option("--json", help="Print JSON, with amounts as strings.")]
 _KEY = Annotated[
@@ -50,15 +50,20 @@ class Run:
     @cached_property
     def wallet(self) -> "Wallet":
         """With the key of `--as`, or else the only stored key."""
-        from tarn.home import names_in
-
-        stored = names_in("keys")
-        return self._open(self.key_name or (stored[0] if len(stored) == 1 else None))
+        return self._open(self.key_name or _only_key())
 
     @cached_property
     def reader(self) -> "Wallet":
         """With no key, so no password is asked for."""
         return self._open(None)
+
+    def unlock(self, name: str | None, *, development: bool) -> "Key":
+        """A key by itself, for commands that run before there is a profile."""
+        from tarn.wallet import NO_KEY, unlock
+
+        if not (name := name or _only_key()):
+            raise TarnError(*NO_KEY)
+        return unlock(name, _prompt_for(name), development=development)
 
     def show(self, data: object, text: str) -> None:
         """The result: `data` under --json, and otherwise `text`."""
@@ -71,10 +76,19 @@ class Run:
     def _open(self, key: str | None) -> "Wallet":
         from tarn.wallet import Wallet
 
-        wallet = Wallet.open(
-            key, profile=self.profile_name, password=lambda: ask_secret(f"Password for {key}: ")
-        )
+        wallet = Wallet.open(key, profile=self.profile_name, password=_prompt_for(key))
         return self.cleanup.enter_context(wallet)
+
+
+def _only_key() -> str | None:
+    from tarn.home import names_in
+
+    stored = names_in("keys")
+    return stored[0] if len(stored) == 1 else None
+
+
+def _prompt_for(key: str | None) -> Callable[[], str]:
+    return lambda: ask_secret(f"Password for {key}: ")
 
 
 def command(
