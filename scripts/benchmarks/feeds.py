@@ -1,4 +1,4 @@
-"""Feeds: the cost of a delta, the stall from Coinbase's snapshot, and memory over time.
+"""Feeds: the cost of a delta, the delay from Coinbase's snapshot, and memory over time.
 
 The first two need the exchange recordings that are kept beside the checkout.
 """
@@ -12,24 +12,38 @@ import re
 import resource
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from decimal import Decimal
 from multiprocessing.connection import Connection
 from pathlib import Path
-from time import perf_counter, process_time, thread_time
+from statistics import median
+from tempfile import TemporaryDirectory
+from time import perf_counter, process_time
 from typing import Any
 
 from msgspec import Raw
 from msgspec.json import encode
 
+from tarn._client import Client
+from tarn._prices import fetch_price
+from tarn.chain import open_chain
+from tarn.profile import Profile
+from tarn.protocol.keys import development_key
+from tarn.wallet import Wallet
+from tarnd.cli import serving
+from tarnd.development import deploy_darkpool, development_config
 from tarnd.feeds.adapter import Stream
-from tarnd.feeds.board import PriceBoard
+from tarnd.feeds.config import FeedConfig
 from tarnd.feeds.replica import Replica, in_steps
 from tarnd.feeds.simulated import Recording, SimulatedExchanges
 from tarnd.feeds.venues import ADAPTERS
 from tarnd.feeds.wire import Level
+from tarnd.site import Site
+from tarnd.worker import Worker
 
 RECORDINGS = Path(__file__).resolve().parents[3] / "shared" / "feeds"
 COINBASE = "coinbase/ws_advanced_BTC-USD_ETH-USD_2026.agpl.jsonl.gz"
+_BIG = "BTC/USD"
 STREAMS = [
     ("binance/ws_BTCUSDT_2021.jsonl", "depth", "BTCUSDT", "0.2"),
     ("bybit/ws_BTCUSDT_2026.agpl.jsonl", "orderbook", "BTCUSDT", "0.5"),
@@ -51,7 +65,7 @@ def run(quick: bool) -> dict[str, Any]:
         for name, api, symbol, size in STREAMS
     }
     results["deltas"]["kraken_v2"] = _kraken_v2(rounds)
-    results["coinbase_snapshot"] = _snapshot_stall(2 if quick else 5)
+    results["coinbase_snapshot"] = _snapshot_delay(2 if quick else 5)
     return results
 
 
@@ -137,44 +151,92 @@ def _deltas(name: str, api: str, symbol: str, min_size: Decimal, rounds: int) ->
     }
 
 
-def _serve_coinbase(parent: Connection) -> None:
+def _exchanges(parent: Connection) -> None:
+    """Replays Coinbase's stream afresh each time the parent asks."""
+
     async def serve() -> None:
-        async with SimulatedExchanges({"BTC/USD": Decimal(65_000)}) as simulated:
-            simulated.replay("coinbase", "BTC/USD", Recording.load(RECORDINGS / COINBASE))
-            parent.send(simulated.feeds(["coinbase"], quorum=1, stale_time="9999w"))
-            await asyncio.to_thread(parent.recv)
+        recording = Recording.load(RECORDINGS / COINBASE)
+        async with SimulatedExchanges({"DOT/USDT": Decimal(5), _BIG: Decimal(65_000)}) as simulated:
+            simulated.replay("coinbase", _BIG, recording)
+            big = simulated.feeds(["coinbase"], quorum=1, stale_time="9999w")[_BIG]
+            parent.send(simulated.feeds() | {_BIG: big})
+            listing = simulated.listing("coinbase", _BIG)
+            while await asyncio.to_thread(parent.recv):
+                before = listing.subscriptions
+                listing.disconnect()
+                while listing.subscriptions == before:
+                    await asyncio.sleep(0.01)
+                parent.send("replaying")
 
     asyncio.run(serve())
 
 
-def _snapshot_stall(rounds: int) -> dict[str, float]:
-    """The longest that any other task, such as an order's, waits for the loop during a load."""
+def _worker(parent: Connection, folder: Path, feeds: dict[str, FeedConfig]) -> None:
+    async def serve() -> None:
+        config = development_config(f"embedded:{folder / 'chain.db'}", folder / "worker", feeds)
+        with open_chain(config.chain, create=True) as chain:
+            site = Site.for_development(chain)
+            keys = deploy_darkpool(site, config)
+            async with Worker(config, Wallet(site.profile, chain), keys) as worker:
+                await worker.wait_for(lambda: worker.monitor.health()["ready"])
+                site.profile.worker = worker.url
+                parent.send(site.profile)
+                stop = asyncio.Event()
+                asyncio.get_running_loop().add_reader(parent.fileno(), stop.set)
+                await serving.serve(worker, stop)
 
-    async def load(feeds: Any) -> tuple[float, float, float]:
-        board = PriceBoard(feeds, last_good={}, on_report=lambda report: None)
-        running, started = asyncio.create_task(board.run()), perf_counter()
-        longest = longest_cpu = 0.0
-        while board.report("BTC/USD").venues[0].via != "stream":
-            before, before_cpu = perf_counter(), thread_time()
-            await asyncio.sleep(0.001)
-            longest = max(longest, perf_counter() - before)
-            longest_cpu = max(longest_cpu, thread_time() - before_cpu)
-        assert board.report("BTC/USD").price is not None
-        took = perf_counter() - started
-        running.cancel()
-        await asyncio.wait([running])
-        return longest, longest_cpu, took
+    asyncio.run(serve())
 
+
+async def _acknowledgements(profile: Profile, exchanges: Connection, rounds: int) -> dict[str, Any]:
+    async def orders_for(seconds: float) -> list[float]:
+        waits, ends = [], perf_counter() + seconds
+        while (sent := perf_counter()) < ends:
+            await client.sell("DOT/USDT", 1)
+            waits.append(perf_counter() - sent)
+            await client.cancel_all()
+            await asyncio.sleep(0.002)
+        return waits
+
+    quiet, loading = [], []
+    with open_chain(profile.chain) as chain:
+        async with Client(Wallet(profile, chain, development_key("alice"))) as client:
+            await client.deposit(10, "DOT")
+            for _ in range(rounds):
+                quiet.append(await orders_for(1))
+                exchanges.send(True)
+                waits = []
+                while not exchanges.poll():
+                    waits = await orders_for(0.05)
+                exchanges.recv()
+                loading.append(waits + await orders_for(1))
+                assert (await fetch_price(profile.worker, _BIG)).venues[0].via == "stream"
+    return {
+        name: {
+            "median_ms": round(median(wait for window in windows for wait in window) * 1000, 1),
+            "slowest_ms_each_round": [round(max(window) * 1000, 1) for window in windows],
+        }
+        for name, windows in (("quiet", quiet), ("loading", loading))
+    }
+
+
+def _snapshot_delay(rounds: int) -> dict[str, Any]:
+    """Order acknowledgements from a real worker, with and without the snapshot being loaded."""
     context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe()
-    server = context.Process(target=_serve_coinbase, args=(theirs,), daemon=True)
-    server.start()
-    feeds = ours.recv()
-    loads = [asyncio.run(load(feeds)) for _ in range(rounds)]
-    ours.send("stop")
-    server.join()
-    names = ("longest_wait_ms", "longest_wait_cpu_ms", "load_ms")
-    return {name: round(max(at[i] for at in loads) * 1000, 1) for i, name in enumerate(names)}
+    with TemporaryDirectory() as folder, ExitStack() as children:
+
+        def start(target: Callable[..., None], *arguments: object) -> Connection:
+            ours, theirs = context.Pipe()
+            child = context.Process(target=target, args=(theirs, *arguments), daemon=True)
+            child.start()
+            theirs.close()
+            children.callback(child.join)
+            children.callback(ours.send, False)
+            return ours
+
+        exchanges = start(_exchanges)
+        profile = start(_worker, Path(folder), exchanges.recv()).recv()
+        return asyncio.run(_acknowledgements(profile, exchanges, rounds))
 
 
 def _memory(count: int) -> dict[str, int]:

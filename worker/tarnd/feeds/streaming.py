@@ -16,7 +16,7 @@ from tarnd.feeds.replica import Replica, in_steps
 from tarnd.feeds.urls import parse_url, same_site
 from tarnd.feeds.wire import Update
 
-_SLICE_S = 0.002
+_SLICE_S = 0.001
 _SETUP_S = 5.0
 _SNAPSHOT_ATTEMPTS = 4
 _MAX_FRAMES_A_SECOND = 10_000
@@ -45,7 +45,7 @@ class Subscription:
         self._replica = Replica(book.min_size, stream)
         self._socket: transport.Socket | None = None
         self._gives_up_at = 0.0
-        self._slice_ends = 0.0
+        self._working_since = self._worked_s = 0.0
 
     async def run(self, url: str) -> None:
         """Ends only by raising `FeedFault`. Call `close` afterwards."""
@@ -111,6 +111,7 @@ class Subscription:
         frames, counted_from = 0, monotonic()
         while True:
             frame = await transport.receive(socket, limit)
+            self._working_since = monotonic()
             for update in in_steps(stream.read(frame)) if frame is not None else ():
                 if stream.rest_snapshot and not self._replica.has_snapshot and not update.snapshot:
                     await self._join_snapshot(update)
@@ -126,9 +127,12 @@ class Subscription:
                 frames, counted_from = 0, monotonic()
 
     async def _share_the_loop(self) -> None:
-        if monotonic() > self._slice_ends:
-            await asyncio.sleep(0)
-            self._slice_ends = monotonic() + _SLICE_S
+        """Rest after each slice of work. Merely yielding would slow every turn an order takes."""
+        self._worked_s += monotonic() - self._working_since
+        if self._worked_s > _SLICE_S:
+            self._worked_s = 0.0
+            await asyncio.sleep(_SLICE_S)
+        self._working_since = monotonic()
 
     async def _join_snapshot(self, first_delta: Update) -> None:
         """Load a REST snapshot that the first delta can follow. The rest wait in the socket."""
