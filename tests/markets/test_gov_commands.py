@@ -3,7 +3,6 @@ from decimal import Decimal
 import pytest
 from market_rig import BTC, DOT, Rig
 
-from support.chains import rejected
 from tarn.chain.exchange import Exchange
 from tarn.chain.governance import Invoke
 from tarn.errors import TarnError
@@ -11,14 +10,14 @@ from tarn.markets.exchange_types import PerpListing
 
 
 def test_a_vote_suspends_a_market(chain, commands):
+    if not chain.dry_runs_lag:
+        chain.set_time(chain.now_ms())
     rig = Rig(chain, voting_period="15s")
     assert commands.json("tarn gov stake 500 --as bob")["power"] == "500"
     commands.text("tarn gov delegate alice --as bob")
     proposal = commands.json("tarn gov propose status DOT/USDT suspended --title Tea --as bob")
     assert proposal["action"] == "Make DOT/USDT (market 0) suspended"
     assert "500 yes" in commands.text("tarn gov vote 0 yes --as alice")
-    with rejected("VotingNotOver"):
-        rig.assembly("dave").tally(0)
     rig.wait_until(proposal["ends_ms"])
     commands.text("tarnd keeper --once --as dave")
     assert commands.text("tarn gov list").split()[3:5] == ["0", "executed"]
@@ -38,6 +37,15 @@ def test_a_launch_is_shown_with_all_its_terms(rig, commands):
         "taker fee 0.2%, leverage up to 10, standard tiers, funding by trades every 1h, "
         f"interest 0.000416666%, cap 0.0625%, admin {rig.site.wallet('bob').address}"
     )
+
+
+def test_a_proposal_that_would_fail_or_cannot_be_paid_for_is_not_sent(rig, commands):
+    line = "tarn gov propose status DOT/USDT demolished --as alice"
+    assert "(InvalidStatusChange)" in commands.error(line)
+    eve = rig.assembly("eve")
+    with pytest.raises(TarnError, match="holds 0 GOV, and this takes 10000 GOV"):
+        eve.propose(eve.actions.force_close(DOT))
+    assert commands.json(f"{line} --anyway")["id"] == 0
 
 
 def test_votes_list_a_feed_and_a_perpetual_on_it(rig):

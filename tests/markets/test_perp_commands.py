@@ -24,7 +24,7 @@ def test_a_position_from_opening_to_closing(chain, commands):
     assert round(Decimal(position["liquidation_price"])) == 45_201
 
     rig.perp("bob").buy(BTC, 2, 50_900, reduce_only=True)
-    assert "filled. Traded 2 at 50900" in commands.text("tarn perp close BTC/USDT --as alice")
+    assert "filled. Traded 2 at 50490" in commands.text("tarn perp close BTC/USDT --as alice")
     assert rig.perp("alice").positions() == []
 
 

@@ -205,7 +205,8 @@ class Governance(Contract):
         return self.view(int, "power_of", account)
 
     def proposal(self, proposal: int) -> Proposal:
-        found = self.view(list[Proposal], "proposals", proposal, 1)
+        in_range = 0 <= proposal < 2**32
+        found = self.view(list[Proposal], "proposals", proposal, 1) if in_range else []
         if not found:
             raise Rejected("UnknownProposal", *self.errors["UnknownProposal"])
         return found[0]

@@ -55,7 +55,9 @@ def parse_date(text: str) -> date:
 
 def spot_listing(
     run: Run,
-    pair: Annotated[str, typer.Argument(metavar="BASE/QUOTE", help="Symbols or token addresses.")],
+    pair: Annotated[
+        str, typer.Argument(metavar="BASE/QUOTE", help="Two tokens, or a perpetual's feed.")
+    ],
     price: _Price,
     tick: Annotated[str, _TICK],
     lot: Annotated[str, _LOT],

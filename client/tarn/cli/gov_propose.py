@@ -59,8 +59,15 @@ def _submit(
     deposit: Annotated[
         str | None, typer.Option(metavar="AMOUNT", help="By default, enough to open the vote.")
     ] = None,
+    anyway: Annotated[bool, typer.Option("--anyway", help="Even if it would fail now.")] = False,
 ) -> None:
-    proposal = open_assembly(run.wallet).propose(action, title=title, deposit=deposit)
+    assembly = open_assembly(run.wallet)
+    if not anyway and (refusal := assembly.foresee_refusal(action)):
+        raise TarnError(
+            f"executed now, this would fail: {refusal}",
+            "correct it, or add --anyway if that will have changed by the end of the vote",
+        )
+    proposal = assembly.propose(action, title=title, deposit=deposit)
     show_proposal(run, proposal)
     if proposal.status == "voting" and not proposal.total_power:
         run.note("Nothing was staked when this vote opened, so it cannot pass. Stake first.")

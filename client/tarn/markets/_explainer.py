@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from tarn.chain import Call, Reverted
 from tarn.chain import exchange_types as raw
 from tarn.chain.contract import Contract
 from tarn.chain.exchange import Exchange
@@ -19,6 +20,9 @@ from tarn.markets._rates import percent
 from tarn.protocol.amounts import Asset
 from tarn.protocol.keys import to_address
 from tarn.wallet import Wallet
+
+_REFUSAL = b"\0\1"
+"""How `Ok(Err(code))` begins: the call was understood, and the message failed."""
 
 
 class Explainer:
@@ -44,13 +48,26 @@ class Explainer:
             return f"UNKNOWN: call {to_address(action.target)} with 0x{action.input.hex()}"
         return f"UNKNOWN: {action!r}"
 
+    def foresee_refusal(self, action: Action) -> str | None:
+        """Why the action's target would refuse it now, if it would."""
+        if not isinstance(action, Invoke) or (target := self._target(action)) is None:
+            return None
+        governance = self._wallet.contract(Governance).address
+        try:
+            target.chain.read(Call(action.target, action.input), governance)
+        except Reverted as reverted:
+            if reverted.output[:2] == _REFUSAL and reverted.output[2] not in action.retry_on:
+                return self.name_refusal(action, reverted.output[2])
+        except Rejected:
+            pass  # A node wants a storage deposit, which the real caller of `execute` will pay.
+        return None
+
     def name_refusal(self, action: Action, code: int) -> str:
         """Why the target of a failed proposal refused it."""
         if isinstance(action, Invoke) and (target := self._target(action)) is not None:
             with suppress(ValueError, TypeError):
                 label, _ = target.abi().decode_input(action.input)
-                # A refusal is `Ok(Err(code))`: the call was understood, and the message failed.
-                name = target.abi().decode_output(label, bytes([0, 1, code]))["Ok"]["Err"]
+                name = target.abi().decode_output(label, _REFUSAL + bytes([code]))["Ok"]["Err"]
                 return f"{target.errors[name][0]} ({name})"
         return f"error code {code}"
 

@@ -3,6 +3,7 @@
 from tarn.chain import exchange_types as raw
 from tarn.chain.exchange import Exchange
 from tarn.markets._directory import Directory
+from tarn.markets._funds import affordable
 from tarn.markets.exchange_types import SubAccountBalance
 from tarn.protocol.amounts import Number
 from tarn.wallet import Wallet
@@ -27,7 +28,8 @@ class SubAccount:
 
     def deposit(self, amount: Number, asset: str) -> None:
         found = self._wallet.asset(asset)
-        self._exchange.deposit(self._wallet.key, self._sub, found.token, found.units(amount))
+        units = affordable(self._wallet, found, found.units(amount))
+        self._exchange.deposit(self._wallet.key, self._sub, found.token, units)
 
     def withdraw(self, amount: Number, asset: str) -> None:
         found = self._wallet.asset(asset)

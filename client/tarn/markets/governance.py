@@ -8,6 +8,7 @@ from msgspec import Struct
 from tarn.chain import governance as contract
 from tarn.markets._choices import choose, word
 from tarn.markets._explainer import Explainer
+from tarn.markets._funds import affordable
 from tarn.markets.actions import Actions
 from tarn.protocol.amounts import Asset, Number
 from tarn.protocol.keys import to_address
@@ -81,7 +82,7 @@ class Assembly:
         return Standing(amount(stake.amount), delegate, amount(self._contract.power_of(own)))
 
     def stake(self, amount: Number) -> Standing:
-        self._contract.stake(self._wallet.key, self._token.units(amount))
+        self._contract.stake(self._wallet.key, self._affordable(self._token.units(amount)))
         return self.standing()
 
     def unstake(self, amount: Number) -> Standing:
@@ -105,10 +106,16 @@ class Assembly:
             units = self._contract.summary().params.min_deposit
         else:
             units = self._token.units(deposit)
-        return self.proposal(self._contract.propose(self._wallet.key, title, action, units))
+        number = self._contract.propose(self._wallet.key, title, action, self._affordable(units))
+        return self.proposal(number)
+
+    def foresee_refusal(self, action: contract.Action) -> str | None:
+        """Why the exchange or the oracle would refuse the action if it were executed now."""
+        return self._explainer.foresee_refusal(action)
 
     def deposit(self, proposal: int, amount: Number) -> Proposal:
-        self._contract.add_deposit(self._wallet.key, proposal, self._token.units(amount))
+        units = self._affordable(self._token.units(amount))
+        self._contract.add_deposit(self._wallet.key, proposal, units)
         return self.proposal(proposal)
 
     def vote(self, proposal: int, choice: str) -> Proposal:
@@ -139,6 +146,9 @@ class Assembly:
     @cached_property
     def _token(self) -> Asset:
         return self._wallet.asset_at(self._contract.summary().token)
+
+    def _affordable(self, units: int) -> int:
+        return affordable(self._wallet, self._token, units)
 
     def _describe(self, number: int, proposal: contract.Proposal) -> Proposal:
         title, action = self._contract.motion(number)

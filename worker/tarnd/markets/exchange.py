@@ -11,6 +11,7 @@ from tarn.chain.exchange import Exchange
 from tarn.chain.exchange_types import Market, Parameters, Perpetual, Phase, Status
 from tarn.chain.governance import Governance
 from tarn.chain.oracle import Oracle
+from tarn.errors import Rejected, TarnError
 from tarn.markets._listings import to_listing
 from tarn.markets._parameters import change_parameters
 from tarn.markets.exchange_types import MarketInfo, PerpListing, SpotListing
@@ -65,6 +66,8 @@ def development(site: Site) -> Settings:
 
 
 def deploy(site: Site, settings: Settings) -> None:
+    if Oracle.artifact not in site.profile.contracts:
+        raise TarnError("the exchange needs the oracle", "add a [public.oracle] table")
     wallet = site.wallet()
     governance, oracle = wallet.contract(Governance), wallet.contract(Oracle)
     fee_token = wallet.asset_at(governance.summary().token)
@@ -86,8 +89,13 @@ def deploy(site: Site, settings: Settings) -> None:
         feeds=range(len(oracle.feeds())),
         native_decimals=native.decimals,
     )
-    for listing in spot + perp:
-        exchange.instant_launch(site.admin, listing)
+    for described, listing in zip(settings.spot + settings.perp, spot + perp, strict=True):
+        try:
+            exchange.instant_launch(site.admin, listing)
+        except Rejected as refusal:
+            raise TarnError(
+                f"launching {described.pair}: {refusal.cause}", refusal.remedy
+            ) from None
     site.add(exchange)
 
 

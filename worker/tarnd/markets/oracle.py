@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from tarn.chain.governance import Governance
 from tarn.chain.oracle import Listing, Oracle
+from tarn.errors import TarnError
 from tarn.markets.oracle import PriceFeeds
 from tarn.protocol.durations import parse_duration
 from tarn.protocol.keys import from_address
@@ -29,6 +30,8 @@ def development(site: Site) -> Settings:
 
 
 def deploy(site: Site, settings: Settings) -> None:
+    if Governance.artifact not in site.profile.contracts:
+        raise TarnError("the oracle needs governance", "add a [public.governance] table")
     sources = list(dict.fromkeys([site.publisher, *map(from_address, settings.sources)]))
     feeds = [Listing(name, sources, parse_duration(settings.max_age)) for name in site.feeds]
     governance = site.wallet().contract(Governance)
