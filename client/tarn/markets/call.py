@@ -39,8 +39,9 @@ _BACKED_ASKS: Final[dict[str, Literal["off", "unbonded", "bonded"]]] = {
     "Unbonded": "unbonded",
     "Bonded": "bonded",
 }
-# This many steps fit in one extrinsic unless they pull tokens, whose weight is the token's own.
-_STEPS_PER_CALL = 2_000
+# What fits in one extrinsic. A step that pulls tokens weighs about seven times more, and with a
+# heavier token than ours a call that runs out of weight is retried with fewer.
+_STEPS_PER_CALL, _PULLING_STEPS_PER_CALL = 2_000, 250
 _NOTHING_TO_CLOSE = ("NoRound", "RoundStillOpen")
 
 
@@ -243,7 +244,8 @@ class CallMarket:
         )
 
     def _close_fully(self) -> Iterator[Receipt]:
-        steps, started = _STEPS_PER_CALL, False
+        steps = _STEPS_PER_CALL if self._config.backed_asks == "Off" else _PULLING_STEPS_PER_CALL
+        started = False
         while True:
             try:
                 receipt = self._contract.close_market(self._wallet.key, steps)
