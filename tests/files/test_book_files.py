@@ -39,6 +39,7 @@ def test_encodings_and_line_ends(read, encoding, line_end):
         ' SIDE , Price ,QTY\n Buy , 12.5 , "1,500.00" \nSELL,\u00a07,3\n',
         'note,quantity,side,price,\n"two\nlines",1500,buy,12.5,\n,3,ask,7,\n',
         "Orders, by side; draft\n,,\n\nside,price,quantity\n\nbuy,12.5,1500\n,,\nsell,7,3\n\n",
+        "side;price;quantity\nbuy;1,25e1;1,500E+03\nsell;7;3",
         "side,price,quantity\nbuy,125E-1,+1500\n\ufeffside,price,quantity\nsell,7.,3\n\x1a",
     ],
 )

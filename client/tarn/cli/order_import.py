@@ -59,12 +59,13 @@ async def import_orders(
 
 
 def _refuse(run: Run, faults: list[TarnError]) -> None:
-    if len(faults) == 1:
-        raise TarnError(f"{faults[0].cause}; no order was sent", faults[0].remedy)
-    for fault in faults[:_FAULTS_SHOWN]:
+    if not faults:
+        return
+    first, *others = faults
+    for fault in others[:_FAULTS_SHOWN]:
         run.note(str(fault))
-    if faults:
-        raise TarnError(f"{len(faults)} rows are wrong; no order was sent", "correct them")
+    count = f"{len(faults)} rows are wrong, and " if others else ""
+    raise TarnError(f"{first.cause}; {count}no order was sent", first.remedy)
 
 
 def _result(row: "FileOrder", earlier: "Order | None", sent: "Order | None") -> dict[str, object]:

@@ -91,7 +91,7 @@ def _notices(view: View) -> Iterable[Text]:
 
 def _order_row(order: Order, view: View) -> list[_Cell]:
     left = format_duration(order.expiry * 1000 - time.time_ns() // 10**6)
-    terms = [order.id, order.market, order.side, order.size, order.filled, order.limit]
+    terms: list[_Cell] = [order.id, order.market, order.side, order.size, order.filled, order.limit]
     return [
         *terms,
         "ioc" if order.ioc else left,

@@ -1,4 +1,4 @@
-"""What `tarn watch` knows of an account, read again twice a second."""
+"""What `tarn watch` knows of an account, read again every second."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -8,12 +8,12 @@ import msgspec
 
 from tarn import Balance, Client, Fill, Order
 from tarn.chain.exchange import Exchange
-from tarn.errors import Unavailable
+from tarn.errors import Rejected, Unavailable
 from tarn.markets.exchange_types import Position
 from tarn.markets.perp import PerpExchange
 from tarn.protocol.keys import to_address
 
-_EVERY_S = 0.5
+_EVERY_S = 1
 _FILLS_KEPT = 50
 
 
@@ -50,7 +50,9 @@ class Watcher:
         while True:
             try:
                 view = await self._read(view.account)
-            except Unavailable as error:
+            except (Unavailable, Rejected) as error:
+                if isinstance(error, Rejected) and error.name != "RateLimited":
+                    raise
                 view = msgspec.structs.replace(view, trouble=error.cause)
             yield view
             await asyncio.sleep(_EVERY_S)

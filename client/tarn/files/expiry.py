@@ -21,7 +21,7 @@ def parse_expiry(text: str, now_s: int) -> int:
         raise TarnError(f"{quoted(text)} has no unit, and Unix seconds have ten digits", _FORMS)
     if _YEAR_LAST.fullmatch(spelled):
         raise TarnError(
-            f"{quoted(text)} is ambiguous: countries put the day and the month in different orders",
+            f"{quoted(text)} has the year last, which leaves the day and the month ambiguous",
             "write the year first, such as 2027-03-04",
         )
     try:

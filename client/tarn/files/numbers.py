@@ -20,21 +20,28 @@ def _grammar(mark: str, other: str) -> re.Pattern[str]:
     lakhs = rf"[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}}"
     return re.compile(
         rf"\+?(?=[{mark}]?\d)(?P<whole>{thousands}|{lakhs}|\d*)"
-        rf"(?:[{mark}](?P<fraction>\d*))?(?P<exponent>[eE]-\d\d?)?",
+        rf"(?:[{mark}](?P<fraction>\d*))?",
         re.ASCII,
     )
 
 
+_SCIENTIFIC = re.compile(r"(\d{1,40})(?:([.,])(\d{0,40}))?[eE]([-+]?\d\d?)", re.ASCII)
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
 def _readings(text: str) -> dict[str, Decimal]:
     """The value under each decimal mark that fits."""
+    if scientific := _SCIENTIFIC.fullmatch(text):
+        whole, mark, fraction, exponent = scientific.groups("")
+        # A spreadsheet saves 123456789012 as 1.23457E+11, so the digits must reach the units.
+        if int(exponent) > len(fraction):
+            return {}
+        return dict.fromkeys(mark or _GRAMMARS, Decimal(f"{whole}.{fraction}E{exponent}"))
     readings = {}
     for mark, grammar in _GRAMMARS.items():
         if len(text) <= _MAX_LENGTH and (match := grammar.fullmatch(text)):
             whole = re.sub(r"\D", "", match["whole"]) or "0"
-            readings[mark] = Decimal(f"{whole}.{match['fraction'] or ''}{match['exponent'] or ''}")
+            readings[mark] = Decimal(f"{whole}.{match['fraction'] or ''}")
     return readings
 
 
@@ -70,7 +77,7 @@ def parse_number(text: str, marks: frozenset[str], *, comma_locale: bool = False
 
 
 def _not_a_number(text: str) -> TarnError:
-    if re.fullmatch(r"[\d.,]{1,40}[eE]\+?\d+", text):
+    if _SCIENTIFIC.fullmatch(text):
         return TarnError(
             f"{quoted(text)} may have lost digits to a spreadsheet's scientific format",
             "format the column as plain numbers and save it again",

@@ -35,8 +35,9 @@ class PriceHistory:
             samples, halts = self._samples[feed], self._halts[feed]
             if samples and now_ms <= samples[-1].time_ms:
                 continue
-            # The wait for a first price is not a halt.
-            if report["price"] is None and samples and samples[-1].price is not None:
+            if not samples and report["price"] is None:
+                continue  # The wait for a first price is not a halt.
+            if report["price"] is None and samples[-1].price is not None:
                 halts.appendleft(Halt(now_ms, report["halt_reason"]))
             elif report["price"] is not None and halts and halts[0].end_ms is None:
                 halts[0].end_ms = now_ms

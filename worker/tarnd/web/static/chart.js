@@ -3,7 +3,7 @@
 import { h } from "./dom.js";
 import { clock } from "./format.js";
 
-const TIME_STEPS_S = [1, 5, 15, 30, 60, 120, 300, 900, 1800, 3600, 7200, 21600, 43200, 86400];
+const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 900, 1800, 3600, 7200, 21600, 43200, 86400];
 let pointer = null;
 
 /** Calls `redraw` whenever the pointer moves over a chart or leaves one. */
@@ -22,7 +22,7 @@ export function followPointer(redraw) {
 /**
  * - `lines`: `{colour, points, area}`. A point is `[x, y]`, and a null y breaks the line.
  * - `x`, `y`: the ranges shown. A line that leaves the y range runs along its edge.
- * - `bands`: stretches of x to shade. `dots`: `{colour, at, text}`.
+ * - `bands`: stretches of x to shade. `dots`: `{colour, at}`.
  * - `inspect(x)`: what to say under the pointer, as `{x, text}`.
  */
 export function chart({ label, x, y, time = false, lines, bands = [], dots = [], inspect }) {

@@ -57,7 +57,7 @@ function vault({ reserves, vault: address, frozen, freeze_deadline_ms: deadlineM
     ], Object.entries(reserves), "Read at the first commit."),
     facts(
       ["Address", abridged(address)],
-      !frozen && ["If commits stop, anyone may freeze it", relative(Math.max(deadlineMs, nowMs), nowMs)],
+      !frozen && ["Freezable if commits stop", relative(Math.max(deadlineMs, nowMs), nowMs)],
     ),
   );
 }

@@ -1,8 +1,9 @@
 // Dutch auctions: each side's falling price, and where it stands now.
 
 import { chart, nearest } from "./chart.js";
-import { amount, clock, name, relative, shorten } from "./format.js";
-import { card, empty, figures, nothingYet, picker, pill, table } from "./parts.js";
+import { h } from "./dom.js";
+import { amount, clock, name, relative, shorten, ticker } from "./format.js";
+import { card, figures, nothingYet, picker, pill, table } from "./parts.js";
 
 export function dutchView({ pairs, now_ms: nowMs }, chosen) {
   const pair = pairs?.find((each) => each.name === chosen) ?? pairs?.[0];
@@ -18,27 +19,34 @@ export function dutchView({ pairs, now_ms: nowMs }, chosen) {
       [name(auction.sell), " sold for ", name(auction.buy)],
       pill(auction.closed ? "closed" : pair.status),
       figures(
-        [auction.closed ? "Closing price" : "Price", amount(auction.price, auction.buy, 6)],
+        [auction.closed ? "Closing price" : "Price", ticker(auction.price, auction.buy)],
         ["On offer", amount(auction.sell_volume, auction.sell)],
         ["Paid in", amount(auction.buy_volume, auction.buy)],
       ),
       curve(auction, pair.status === "running", nowMs),
+      h("p.note", outlook(auction, pair.status, nowMs)),
     )),
     card(12, "Past auctions", null, table([
-      ["Auction", (past) => past.index || "listing"],
-      ["Price", (past) => amount(past.price), "number"],
+      ["Auction", (past) => past.index],
+      ["Price, over both sides", (past) => amount(past.price), "number"],
     ], pair.history, "None has closed yet.")),
   ];
 }
 
+function outlook(auction, status, nowMs) {
+  if (status === "waiting") return "The curve is drawn as if the auction began now.";
+  if (auction.closed) return "Everyone in this auction trades at its closing price.";
+  if (!Number(auction.buy_volume)) return "No buyer yet. The price falls until buyers have paid for all of it.";
+  const closes = relative(Math.max(auction.ends_ms, nowMs), nowMs);
+  return `With no more buyers it closes ${closes}, where the curve meets the dashed line.`;
+}
+
 function curve(auction, running, nowMs) {
-  const points = auction.curve ?? [];
-  if (!points.length) return empty("The price curve appears once a start is set.");
+  const points = auction.curve;
   const x = [points[0][0], points.at(-1)[0]];
-  // The auction closes where the curve meets what buyers have paid for each token on offer.
   const floor = auction.buy_volume / auction.sell_volume;
   return chart({
-    label: `The price of ${auction.sell} in ${auction.buy}. The dashed line is where it would close.`,
+    label: `The price of ${auction.sell} in ${auction.buy}`,
     time: true,
     x,
     y: [0, points[0][1] * 1.05],

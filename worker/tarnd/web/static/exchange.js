@@ -3,7 +3,7 @@
 import { depthChart, ladder } from "./book.js";
 import { chart, nearest, rangeOf } from "./chart.js";
 import { h } from "./dom.js";
-import { amount, clock, name, percent, relative, shorten } from "./format.js";
+import { amount, clock, name, percent, relative, shorten, ticker } from "./format.js";
 import { card, empty, figures, nothingYet, picker, pill, table } from "./parts.js";
 
 export function spotView({ spot }, chosen) {
@@ -23,12 +23,12 @@ export function spotView({ spot }, chosen) {
 export function perpView({ perp, now_ms: nowMs }, chosen) {
   const market = choose(perp, chosen);
   if (!market) return nothingYet("perpetuals", "tarn perp --help");
-  const [base, quote] = market.name.replace(/[- ]PERP$/i, "").split("/");
-  const funding = market.funding ?? [];
+  const [base, quote] = market.name.replace(/-PERP$/, "").split("/");
+  const { funding } = market;
   return [
     heading("perp", perp, market, figures(
-      ["Mark price", market.mark_price ? amount(market.mark_price, quote) : h("span.bad", "no fresh price")],
-      ["Index", amount(market.index_price)],
+      ["Mark price", ticker(market.mark_price, quote)],
+      ["Index", market.index_price ? ticker(market.index_price) : h("span.bad", "stale")],
       ["Last price", amount(market.last_price)],
       ["Open interest", amount(market.open_interest, base)],
       ["Insurance fund", amount(market.insurance_fund, quote)],

@@ -5,18 +5,25 @@ import { h } from "./dom.js";
 const NOTHING = "–";
 
 /** With thousands separators, and cut (not rounded) after `digits` significant digits. */
-export function shorten(value, digits = 7) {
+export function shorten(value, digits = 7, padded = false) {
   if (value === null || value === undefined) return NOTHING;
   const [whole, fraction = ""] = String(value).split(".");
   const wholeDigits = whole.replace(/^-?0*/, "").length;
   const room = wholeDigits ? digits - wholeDigits : fraction.match(/^0*/)[0].length + digits;
-  const kept = fraction.slice(0, Math.max(room, 0)).replace(/0+$/, "");
+  const cut = fraction.padEnd(room, "0").slice(0, Math.max(room, 0));
+  const kept = padded ? cut : cut.replace(/0+$/, "");
   return whole.replace(/\B(?=(\d{3})+$)/g, ",") + (kept && `.${kept}`);
 }
 
 /** A shortened amount whose exact value shows on hover. */
-export function amount(value, unit, digits) {
-  return h("span", { title: value }, shorten(value, digits), unit ? [" ", h("small", name(unit))] : null);
+export function amount(value, unit, digits, padded) {
+  const shown = shorten(value, digits, padded);
+  return h("span", { title: value }, shown, unit ? [" ", h("small", name(unit))] : null);
+}
+
+/** A price that keeps its width as it moves. */
+export function ticker(value, unit) {
+  return amount(value, unit, 6, true);
 }
 
 /** Text that a user chose, kept from reordering its neighbours. */

@@ -22,7 +22,7 @@ function deposit(proposal, nowMs) {
     bar([["accent", proposal.deposit / proposal.min_deposit]]),
     facts(
       ["Deposited", `${shorten(proposal.deposit)} of ${shorten(proposal.min_deposit)}`],
-      ["Deposit period ends", relative(proposal.ends_ms, nowMs)],
+      proposal.status === "deposit" && ["Deposits close", relative(proposal.ends_ms, nowMs)],
     ),
   ];
 }
@@ -36,7 +36,7 @@ function votes(proposal, nowMs) {
     )),
     facts(
       ["All voting power", amount(proposal.total_power)],
-      [proposal.ends_ms > nowMs ? "Voting ends" : "Voting ended", relative(proposal.ends_ms, nowMs)],
+      proposal.status === "voting" && ["Voting ends", relative(proposal.ends_ms, nowMs)],
     ),
   ];
 }

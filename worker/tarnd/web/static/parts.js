@@ -4,9 +4,9 @@ import { h } from "./dom.js";
 import { name } from "./format.js";
 
 const TONES = {
-  good: ["ok", "live", "trading", "active", "open", "running", "passed", "executed", "verified"],
+  good: ["ok", "live", "trading", "active", "open", "running", "passed", "executed"],
   bad: ["halted", "offline", "outlier", "frozen", "rejected", "vetoed", "failed", "demolished"],
-  calm: ["idle", "waiting", "closed", "expired", "connecting", "deposit"],
+  calm: ["idle", "waiting", "closed", "expired", "connecting", "deposit", "price_only"],
   info: ["voting", "scheduled"],
 };
 

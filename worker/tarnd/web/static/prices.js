@@ -2,18 +2,21 @@
 
 import { chart, nearest, rangeOf } from "./chart.js";
 import { h } from "./dom.js";
-import { amount, clock, duration, name, percent, shorten } from "./format.js";
+import { clock, duration, name, percent, ticker } from "./format.js";
 import { bar, card, empty, picker, pill, table, tone } from "./parts.js";
 
 export const WINDOW_MS = 300_000;
 const SHORTEST_WINDOW_MS = 20_000;
 const LONGEST_GAP_MS = 5000;
 
-export function priceCards({ feeds, now_ms: nowMs }, { feed, samples, halts }) {
+export function priceCards({ feeds, markets, now_ms: nowMs }, { feed, samples: earlier, halts }) {
   const report = feeds[feed];
   if (!report) return card(12, "Reference price", null, empty("No price feed has reported yet."));
+  const venues = Object.fromEntries(report.venues.map((venue) => [venue.name, [venue.mid, venue.verdict]]));
+  const samples = [...earlier, { time_ms: nowMs, price: report.price, venues }];
+  const state = markets.includes(feed) ? "trading" : "price_only";
   const choices = Object.entries(feeds).map(([key, { price }]) =>
-    [key, key, price === null ? h("span.bad", "halted") : shorten(price, 6)],
+    [key, key, price === null ? h("span.bad", "halted") : ticker(price)],
   );
   const votes = report.venues.filter((venue) => venue.verdict === "ok").length;
   return [
@@ -21,9 +24,10 @@ export function priceCards({ feeds, now_ms: nowMs }, { feed, samples, halts }) {
     card(
       8,
       [name(feed), " reference price"],
-      pill(report.price === null ? "halted" : "trading"),
+      pill(report.price === null ? "halted" : state),
       headline(report, samples),
-      priceChart(report, samples, nowMs),
+      priceChart(report, samples),
+      h("p.note", "Thin lines are the venues' mids, dashed while dropped. Halts are shaded."),
     ),
     card(
       4,
@@ -31,14 +35,14 @@ export function priceCards({ feeds, now_ms: nowMs }, { feed, samples, halts }) {
       `${votes} of ${report.venues.length} in the median`,
       report.venues.map((venue, index) => venueRow(venue, index, report, samples)),
     ),
-    halts.length > 0 && card(12, "Halts", "since the worker started", haltTable(halts, nowMs)),
+    halts.length > 0 && card(12, "Halts", "newest first", haltTable(halts, nowMs)),
   ];
 }
 
 function headline({ market, price, last_good: lastGood, halt_reason: reason }, samples) {
   if (price === null) {
     return [
-      h("div.headline", h("b.bad", "Halted"), lastGood && h("span.calm", "last good price ", amount(lastGood))),
+      h("div.headline", h("b.bad", "Halted"), lastGood && h("span.calm", "last good price ", ticker(lastGood))),
       h("p.note", `Orders wait and nothing trades: ${reason}.`),
     ];
   }
@@ -46,13 +50,13 @@ function headline({ market, price, last_good: lastGood, halt_reason: reason }, s
   const change = first && price / first.price - 1;
   return h(
     "div.headline",
-    h("b", amount(price, market.split("/")[1], 6)),
+    h("b", ticker(price, market.split("/")[1])),
     first && h(`span.${change < 0 ? "bad" : "good"}`, percent(change, 3)),
     first && h("span.note", `since ${clock(first.time_ms)}`),
   );
 }
 
-function priceChart(report, samples, nowMs) {
+function priceChart(report, samples) {
   const mids = (sample, counted) => Object.values(sample.venues)
     .filter(([mid, verdict]) => mid !== null && (!counted || verdict === "ok"))
     .map(([mid]) => Number(mid));
@@ -73,12 +77,12 @@ function priceChart(report, samples, nowMs) {
   })));
   const last = samples.at(-1);
   return chart({
-    label: "The reference price and each venue's mid. A dropped venue is dashed.",
+    label: "The reference price and each venue's mid",
     time: true,
     x: [Math.min(samples[0].time_ms, last.time_ms - SHORTEST_WINDOW_MS), last.time_ms],
     y: rangeOf(scale),
     lines: [...venueLines, { colour: "accent", area: true, points: points((sample) => sample.price) }],
-    bands: runs(samples, (sample) => sample.price === null, nowMs)
+    bands: runs(samples, (sample) => sample.price === null)
       .filter(({ value }) => value)
       .map(({ from, to }) => [from, to]),
     dots: last.price === null ? [] : [{ colour: "accent", at: [last.time_ms, last.price] }],
@@ -88,9 +92,9 @@ function priceChart(report, samples, nowMs) {
 
 function describe({ time_ms: timeMs, price, venues }) {
   const lines = Object.entries(venues).map(([venue, [mid, verdict]], index) =>
-    h("div", swatch(index), name(venue), ` ${shorten(mid)} `, verdict !== "ok" && pill(verdict)),
+    h("div", swatch(index), name(venue), " ", ticker(mid), " ", verdict !== "ok" && pill(verdict)),
   );
-  return { x: timeMs, text: [h("b", `${clock(timeMs)} · ${price ? shorten(price) : "halted"}`), lines] };
+  return { x: timeMs, text: [h("b", `${clock(timeMs)} · `, price ? ticker(price) : "halted"), lines] };
 }
 
 function venueRow(venue, index, report, samples) {
@@ -100,12 +104,12 @@ function venueRow(venue, index, report, samples) {
     venue.age_ms !== null && `${duration(venue.age_ms)} old`,
     venue.via,
   ];
-  const verdicts = runs(samples, (sample) => sample.venues[venue.name]?.[1], samples.at(-1)?.time_ms);
+  const verdicts = runs(samples, (sample) => sample.venues[venue.name]?.[1]);
   const whole = verdicts.at(-1)?.to - verdicts[0]?.from;
   return h(
     "div.venue",
     h("b", swatch(index), name(venue.name)),
-    amount(venue.mid, null, 6),
+    ticker(venue.mid),
     pill(venue.verdict),
     h("span.note", venue.reason ?? details.filter(Boolean).join(" · ")),
     bar(verdicts.map(({ value, from, to }) => [tone(value), (to - from) / whole])),
@@ -121,10 +125,10 @@ function haltTable(halts, nowMs) {
 }
 
 /** The stretches of time over which `read(sample)` stays the same. */
-function runs(samples, read, endMs) {
+function runs(samples, read) {
   const starts = samples.filter((sample, index) => !index || read(sample) !== read(samples[index - 1]));
   return starts.map((sample, index) => (
-    { value: read(sample), from: sample.time_ms, to: starts[index + 1]?.time_ms ?? endMs }
+    { value: read(sample), from: sample.time_ms, to: starts[index + 1]?.time_ms ?? samples.at(-1).time_ms }
   ));
 }
 
