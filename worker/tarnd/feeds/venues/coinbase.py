@@ -138,7 +138,7 @@ class _AdvancedStream(Stream):
                     time_ms = max(time_ms, unix_ms(max([c.event_time for c in changes])))
                 bids = [change for change in changes if change.side == "bid"]
                 asks = [change for change in changes if change.side == "offer"]
-                # Levels have been seen dated 1970; then the frame's time is all there is.
+                # With no level dated after 1970, the frame's time is all there is.
                 dated_ms = time_ms or unix_ms(message.timestamp)
                 yield Update(bids, asks, dated_ms, snapshot, unfinished=pieces is not None)
             if pieces is not None:
