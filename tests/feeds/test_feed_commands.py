@@ -36,7 +36,7 @@ def load(tmp_path, text):
         ("venues.okx = {symbl = 'X'}", "nearest known key"),
         ("", "quorum must be from 1"),
         ("venues.okx = {}\nband = 2", "0.02 for 2%"),
-        ("venues.okx = {}\nband = 'NaN'", "band must be a number"),
+        ("venues.okx = {}\nband = 0", "band must be a number"),
         ("venues.okx = {}\nstale_time = 'soon'", "not a duration"),
         ("venues.okx = {rest_url = 'http://example.org'}", "only to loopback"),
         ("venues.okx = {stream_url = 'ws://127.0.0.1.example.org'}", "only to loopback"),
@@ -129,7 +129,7 @@ async def test_price_shows_each_venue_and_why_a_market_is_halted(commands):
             text = await asyncio.to_thread(commands.text, "tarn price DOT/USDT")
             assert text.startswith("DOT/USDT  5, the median of 6 of 7 venues\n")
             assert re.search(r"okx +6 +\d+m?s +stream +outlier: more than 2% from 5", text)
-            assert (await asyncio.to_thread(commands.json, "tarn price DOT/USDT"))["price"] == "5"
+            assert (await asyncio.to_thread(commands.json, "tarn price dot/usdt"))["price"] == "5"
 
             simulated.set_price(DOT, Decimal(8))
             text = await asyncio.to_thread(commands.text, "tarn price DOT/USDT")

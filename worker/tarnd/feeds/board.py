@@ -60,6 +60,8 @@ class PriceBoard:
     def report(self, market: str) -> PriceReport:
         """The market's latest report, with ages as of now. A dead price is never returned."""
         if market not in self._reports:
+            market = next((name for name in self._feeds if name.lower() == market.lower()), market)
+        if market not in self._reports:
             known = ", ".join(self._feeds) or "none"
             raise TarnError(f"there is no price feed for {market[:40]!r}", f"choose from: {known}")
         now_ms, report = self._clock(), self._reports[market]
