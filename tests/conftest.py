@@ -24,6 +24,8 @@ def pytest_addoption(parser):
         choices=["embedded", "node", "both"],
         help="where the integration tests run (default: both if a node is installed)",
     )
+    parser.addoption("--seeds", type=int, default=25, help="histories for the crash simulation")
+    parser.addoption("--kills", type=int, default=4, help="times to SIGKILL the loaded worker")
     parser.addoption("--node-url", help="a development node of yours, to save starting one")
 
 

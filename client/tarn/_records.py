@@ -17,7 +17,6 @@ Settlement = Literal["pending", "settled"]
 
 _SIDES: tuple[Side, ...] = ("buy", "sell")
 _STATUSES: tuple[OrderStatus, ...] = ("open", "filled", "cancelled", "expired", "self-trade")
-_RATE_DECIMALS = 9
 GENERATED_ID = b"\xff"
 """Starts the ids that the SDK makes so that it can resend safely. No UTF-8 text does."""
 
@@ -28,7 +27,10 @@ class Market(msgspec.Struct, frozen=True, gc=False):
     min_order: Decimal
     fee: Decimal
     """A fraction of the quote amount, which each side pays."""
+    collar: Decimal
+    """How far above the reference price a buy with no limit may go, as a fraction."""
     match_delay_ms: int
+    max_open_orders: int
 
 
 class Order(msgspec.Struct, frozen=True, gc=False):
@@ -106,7 +108,8 @@ class Directory:
         self.listed = {}
         for message in messages:
             fields = wire.MARKET_REPLY.unpack(message)[2:]
-            index, listed, base_index, quote_index, *decimals, lot, least, fee, delay_ms = fields
+            index, listed, base_index, quote_index, *decimals = fields[:6]
+            lot, least, fee, collar, delay_ms, max_open_orders = fields[6:]
             base, quote = self.assets[base_index], self.assets[quote_index]
             if decimals != [base.decimals, quote.decimals]:
                 raise Untrusted(
@@ -117,8 +120,10 @@ class Directory:
                 name=f"{base.symbol}/{quote.symbol}",
                 lot=_decimal(lot, base.decimals),
                 min_order=_decimal(least, base.decimals),
-                fee=from_units(fee, _RATE_DECIMALS),
+                fee=from_units(fee, wire.RATE_DECIMALS),
+                collar=from_units(collar, wire.RATE_DECIMALS),
                 match_delay_ms=delay_ms,
+                max_open_orders=max_open_orders,
             )
             self._by_index[index] = Listing(
                 index, market, base, quote, from_u128(lot), from_u128(least)

@@ -12,15 +12,13 @@ from tarn.files import load_toml
 from tarn.profile import ListedAsset
 from tarn.protocol.amounts import Asset, to_units
 from tarn.protocol.durations import parse_duration
-from tarn.protocol.messages import RATE_SCALE
+from tarn.protocol.messages import RATE_DECIMALS, RATE_SCALE
 from tarnd.api.limits import Limits
 from tarnd.enclave.market import MarketTerms
 from tarnd.feeds.config import FeedConfig, check_feeds
 from tarnd.tee import Provider
 from tarnd.tee.dstack import DstackProvider, DstackSettings
 from tarnd.tee.simulated import SimulatedProvider
-
-_RATE_DECIMALS = 9
 
 
 class _Table(msgspec.Struct, forbid_unknown_fields=True):
@@ -49,6 +47,14 @@ class VaultConfig(_Table):
     worker_funding: Decimal = Decimal(1000)
     free_slots_after: str = "7d"
 
+    @property
+    def grace_ms(self) -> int:
+        return parse_duration(self.grace)
+
+    @property
+    def rotation_delay_ms(self) -> int:
+        return parse_duration(self.rotation_delay) if self.rotation_delay else 2 * self.grace_ms
+
 
 class AssetConfig(_Table):
     decimals: Annotated[int, msgspec.Meta(ge=0, le=30)]
@@ -68,7 +74,7 @@ class MarketConfig(_Table):
     fee: Decimal = Decimal("0.0002")
     collar: Decimal = Decimal("0.05")
     match_delay: str = "250ms"
-    max_open_orders: Annotated[int, msgspec.Meta(ge=1)] = 1000
+    max_open_orders: Annotated[int, msgspec.Meta(ge=1, le=1_000_000)] = 1000
 
     def terms(self, name: str, assets: Sequence[Asset]) -> MarketTerms:
         """`assets` are the vault's, in its order."""
@@ -88,8 +94,8 @@ class MarketConfig(_Table):
             quote_decimals=assets[quote].decimals,
             lot=to_units(self.lot, assets[base].decimals, f"{name}'s lot"),
             min_order=to_units(self.min_order, assets[base].decimals, f"{name}'s min_order"),
-            fee_rate=to_units(self.fee, _RATE_DECIMALS, f"{name}'s fee", zero=True),
-            collar=to_units(self.collar, _RATE_DECIMALS, f"{name}'s collar", zero=True),
+            fee_rate=to_units(self.fee, RATE_DECIMALS, f"{name}'s fee", zero=True),
+            collar=to_units(self.collar, RATE_DECIMALS, f"{name}'s collar", zero=True),
             match_delay_ms=parse_duration(self.match_delay),
             max_open_orders=self.max_open_orders,
         )
@@ -150,7 +156,9 @@ class Config(_Table, kw_only=True):
                 f"{unpriced[0]} has no price feed", f'add a [feeds."{unpriced[0]}"] table'
             )
         parse_duration(self.vault.free_slots_after)
-        if not 100 <= self.epoch_ms < parse_duration(self.vault.grace):
+        if self.vault.rotation_delay_ms <= self.vault.grace_ms:
+            raise TarnError("rotation_delay must be longer than the grace period", "lengthen it")
+        if not 100 <= self.epoch_ms < self.vault.grace_ms:
             raise TarnError(
                 f"the epoch, {self.epoch}, must be at least 100ms and shorter than the grace period",
                 "change one of them",

@@ -12,7 +12,6 @@ from tarn.files.documents import convert
 from tarn.profile import ListedAsset, Profile
 from tarn.protocol.amounts import Asset
 from tarn.protocol.attestation import Identity
-from tarn.protocol.durations import parse_duration
 from tarn.protocol.keys import Key, from_address
 from tarnd import markets
 from tarnd.config import Config, VaultConfig
@@ -61,13 +60,11 @@ def deploy_vault(
     """Also funds the worker's accounts. The grace period starts now, so deploy this last."""
     wallet = site.wallet()
     native = next((asset for asset in wallet.assets.values() if asset.token is None), NATIVE)
-    grace_ms = parse_duration(config.grace)
-    delay_ms = parse_duration(config.rotation_delay) if config.rotation_delay else 2 * grace_ms
     terms = Terms(
         admin=site.admin.public,
         assets=[vault_asset(wallet.asset(symbol).token) for symbol in symbols],
-        grace_ms=grace_ms,
-        rotation_delay_ms=delay_ms,
+        grace_ms=config.grace_ms,
+        rotation_delay_ms=config.rotation_delay_ms,
         slot_fee=native.units(config.slot_fee, zero=True),
         max_slots=config.max_slots,
     )
@@ -76,6 +73,7 @@ def deploy_vault(
     if funding := native.units(config.worker_funding, zero=True):
         payers = [worker.account] + [site.publisher] * ("oracle" in site.profile.contracts)
         site.chain.transfer(site.admin, [(payer, funding) for payer in payers])
+    site.chain.wait_finalized(site.chain.head().number)  # The worker reads finalized state.
     return vault
 
 

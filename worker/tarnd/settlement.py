@@ -62,6 +62,8 @@ class Settlement:
     async def commit(self) -> Committed:
         """Ends the epoch, unless the last is still unsettled, and sees its commit finalized."""
         core, chain = self._core, self._vault.chain
+        if not core.inbox_consumed:
+            await self.read_inbox()  # No commit is valid without the fee account's entry.
         if core.ended is None:
             await self._recorder.end_epoch(self._clock(), await self._slots_to_free())
         await self._recorder.flush()

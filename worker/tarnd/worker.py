@@ -34,7 +34,7 @@ from tarnd.tee import WorkerKeys
 _TICK_S = 0.01
 _INBOX_POLL_S = 0.2
 _PUBLISH_EVERY_S = 5
-_ATTEST_EVERY_S = 3600
+_ATTEST_EVERY_S, _ATTEST_RETRY_S = 3600, 10
 _log = logging.getLogger(__name__)
 
 
@@ -52,6 +52,7 @@ class Worker:
         self._vault = reader.contract(Vault)
         self._tasks: list[asyncio.Task[None]] = []
         self._exit = AsyncExitStack()
+        self._evidence: attestation.Evidence | None = None
 
     async def __aenter__(self) -> Self:
         try:
@@ -88,7 +89,6 @@ class Worker:
         check_in_office(await in_thread(lambda: keys.identity), status)
         config.check_assets(self._reader.assets)
         markets = config.market_terms([self._reader.asset_at(t) for t in status.terms.tokens])
-        await self._attest()
         sealing_key = keys.sealing_key(genesis_hash, vault.address)
         core, journal = await in_thread(open_state, folder, sealing_key, status)
 
@@ -101,7 +101,6 @@ class Worker:
         self.monitor = Monitor(config, self._reader, keys, self.board, status, self._clock)
         free_after_ms = parse_duration(config.vault.free_slots_after)
         self._settlement = Settlement(recorder, vault, keys, self._clock, free_after_ms)
-        await self._settlement.read_inbox()
         self._saving = asyncio.create_task(recorder.keep_saving())
         self._exit.push_async_callback(self._stop_loops)
 
@@ -134,7 +133,7 @@ class Worker:
         self.spawn(self.board.run())
         self.spawn(self._keep_time())
         self.spawn(self._repeat("inbox", self._settlement.read_inbox, lambda: _INBOX_POLL_S))
-        self.spawn(self._repeat("attestation", self._attest, lambda: _ATTEST_EVERY_S))
+        self.spawn(self._repeat("attestation", self._attest, self._attestation_pause_s))
         # On a fixed clock, so that the time of a commit says nothing of what it holds.
         self.spawn(self._repeat("commit", self._commit, lambda: -wall_clock_ms() % epoch_ms / 1000))
         if "oracle" in self._reader.profile.contracts:
@@ -175,6 +174,9 @@ class Worker:
         keys, vault = self._keys, self._vault
         report = attestation.report_data(vault.chain.genesis_hash, vault.address, keys.identity)
         self._evidence = await in_thread(keys.provider.attest, report)
+
+    def _attestation_pause_s(self) -> float:
+        return _ATTEST_EVERY_S if self._evidence else _ATTEST_RETRY_S
 
     async def _keep_time(self) -> None:
         while True:

@@ -14,11 +14,11 @@ import importlib
 import inspect
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from decimal import Decimal
 from functools import cached_property, wraps
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn, TypeVar
 
 import typer
 from typer.core import TyperCommand, TyperGroup
@@ -29,6 +29,7 @@ from tarn.errors import TarnError
 if TYPE_CHECKING:
     from tarn import Key, Wallet
 
+T = TypeVar("T")
 _JSON = Annotated[bool, typer.Option("--json", help="Print JSON, with amounts as strings.")]
 _KEY = Annotated[
     str | None, typer.Option("--as", envvar="TARN_KEY", metavar="KEY", help="The key to act as.")
@@ -112,7 +113,7 @@ def command(
             with run.cleanup:
                 result = function(run, **arguments)
                 if inspect.iscoroutine(result):
-                    _run_async(result)
+                    run_async(result)
 
         keyword = inspect.Parameter.KEYWORD_ONLY
         own = list(inspect.signature(function, eval_str=True).parameters.values())[1:]
@@ -135,16 +136,16 @@ def command(
     return register
 
 
-def _run_async(coroutine: Any) -> None:
+def run_async(coroutine: Coroutine[Any, Any, T]) -> T:
+    """On uvloop where it exists."""
     import asyncio
 
     try:
         from uvloop import new_event_loop
     except ImportError:
-        asyncio.run(coroutine)
-    else:
-        with asyncio.Runner(loop_factory=new_event_loop) as runner:
-            runner.run(coroutine)
+        return asyncio.run(coroutine)
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+        return runner.run(coroutine)
 
 
 def ask_secret(prompt: str) -> str:

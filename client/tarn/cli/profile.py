@@ -31,6 +31,10 @@ def add(
     file: Annotated[Path, typer.Argument(help="The .json file that the operator published.")],
     name: Annotated[str, typer.Option(help="Select it later with --profile.")] = "default",
     chain: Annotated[str | None, typer.Option(metavar="URL", help="A node that you trust.")] = None,
+    development: Annotated[
+        bool,
+        typer.Option("--development", help="Allow the well-known keys and a simulated enclave."),
+    ] = False,
 ) -> None:
     """Store an operator's profile."""
     from tarn.home import named_file
@@ -40,12 +44,9 @@ def add(
     if (path := named_file("profiles", name)).exists():
         raise TarnError(f"{path} exists already", "choose another --name, or delete that file")
     profile.chain = chain or profile.chain
-    profile.accept_simulated = False  # That is the trader's to decide, not the operator's.
+    # These are the trader's to decide, not the operator's.
+    profile.development, profile.accept_simulated = development, False
     profile.save(name)
-    if profile.development:
-        run.note(
-            "note: a development profile accepts a simulated enclave. Keep real funds out of it."
-        )
     run.show({"name": name, "path": str(path)}, f"Stored as {path}. Check it with `tarn attest`.")
 
 

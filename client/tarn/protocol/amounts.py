@@ -20,7 +20,7 @@ _PLAIN_NUMBER = re.compile(r"(?=\.?\d)(\d{0,60})(?:\.(\d{0,60}))?", re.ASCII)
 
 def to_units(value: Number, decimals: int, what: str = "the amount", *, zero: bool = False) -> int:
     """`value` in units of 10^-decimals. It must be exact, and positive unless `zero` allows 0."""
-    if type(value) is int and 0 <= value <= MAX_UNITS:
+    if type(value) is int and value >= 0:
         units: int = value * 10**decimals
     else:
         units = _parse(value, decimals, what)
@@ -34,6 +34,8 @@ def to_units(value: Number, decimals: int, what: str = "the amount", *, zero: bo
 def _parse(value: object, decimals: int, what: str) -> int:
     if isinstance(value, float):
         raise TarnError(f"{what} is a float, which is not exact", "pass a str, int or Decimal")
+    if type(value) is int:
+        raise TarnError(f"{what} is negative", "give a number above zero")
     # Spelling out a huge exponent would take all memory.
     spell_out = isinstance(value, Decimal) and value.is_finite() and abs(value.adjusted()) < 60
     text = format(value, "f") if spell_out else str(value).strip()

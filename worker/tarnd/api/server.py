@@ -19,11 +19,13 @@ def make_app(
     sessions: Sessions,
     board: PriceBoard,
     monitor: Monitor,
-    evidence: Callable[[], Evidence],
+    evidence: Callable[[], Evidence | None],
     reader: Wallet,
 ) -> web.Application:
     async def attestation(_: web.Request) -> web.Response:
-        return _json(evidence())
+        # Commits go on without one, so a collateral server that is down cannot cause a freeze.
+        current = evidence()
+        return _json(current) if current else _json({"error": "no attestation yet"}, 503)
 
     async def price(request: web.Request) -> web.Response:
         try:

@@ -164,5 +164,5 @@ def _market(market: Market) -> bytes:
     return wire.MARKET_REPLY.pack(
         MORE, wire.MARKET, market.index, market.listed, terms.base, terms.quote,
         terms.base_decimals, terms.quote_decimals, u128(terms.lot), u128(terms.min_order),
-        terms.fee_rate, terms.match_delay_ms,
+        terms.fee_rate, terms.collar, terms.match_delay_ms, terms.max_open_orders,
     )  # fmt: skip

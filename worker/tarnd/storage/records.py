@@ -84,7 +84,7 @@ class SealedFile:
         offset, start = self.length, self.length + _RECORD_HEADER.size
         length = self._body_length(data, offset)
         if length is None:
-            if self._is_record(data[start:], offset) or self._has_record_after(data, offset):
+            if self._holds_a_record(data[offset:].rstrip(b"\0"), data[start:], offset):
                 raise Damaged(self.name, f"is damaged at byte {offset}")
             return None
         body = data[start : start + length]
@@ -105,12 +105,12 @@ class SealedFile:
         except (InvalidTag, ValueError):
             return None
 
-    def _is_record(self, body: bytes, offset: int) -> bool:
-        return self._decrypt(body, offset) is not None
-
-    def _has_record_after(self, data: bytes, offset: int) -> bool:
-        # The marker alone counts: lost or inserted bytes shift every later record's offset.
-        return self._marker in data[offset + 1 :]
+    def _holds_a_record(self, written: bytes, body: bytes, offset: int) -> bool:
+        """Whether bytes without a valid header are more than half a header, or rubbish."""
+        if len(written) < _RECORD_HEADER.size:
+            return False
+        # The marker alone counts, since lost or inserted bytes move every later record.
+        return self._marker in written or self._decrypt(body, offset) is not None
 
 
 def _offset_bytes(offset: int) -> bytes:
