@@ -3,6 +3,7 @@
 import random
 import tempfile
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -80,6 +81,17 @@ class _Market:
         for start in range(0, len(calls), _CALLS_PER_EXTRINSIC):
             self.exchange.submit(_KEY, list(calls[start : start + _CALLS_PER_EXTRINSIC]))
 
+    def fund(self, sellers: int) -> None:
+        token, amount = (self.quote, 2 * _MARGIN) if self.perpetual else (self.base, _COIN)
+        transfer = partial(self.exchange.call, "transfer", 0)
+        self.send([transfer(n + 1, {"Token": token}, amount) for n in range(sellers)])
+
+    def sweep(self, resting: Sequence[NewOrder], taker: NewOrder) -> int:
+        """Each resting order is another trader's. Returns the weight of the auction."""
+        self.send([self.exchange.place_call(0, n, [one]) for n, one in enumerate(resting, 1)])
+        self.place(taker)
+        return self.clear(len(resting) + 1)
+
     def clear(self, expected_fills: int) -> int:
         """The weight of a whole auction, in one call."""
         receipt = self.exchange.clear(_KEY, 0, _UNCAPPED)
@@ -126,16 +138,11 @@ def _against_depth(market: _Market, depths: tuple[int, int]) -> dict[str, Any]:
 
 def _large_auctions(market: _Market, fills: int) -> dict[str, Any]:
     """One buy sweeps the resting sells of as many other traders, at scattered prices."""
-    dice, exchange = random.Random(2), market.exchange
-    sellers = range(1, fills)
-    token, amount = (market.quote, 2 * _MARGIN) if market.perpetual else (market.base, _COIN)
-    market.send([exchange.call("transfer", 0, n, {"Token": token}, amount) for n in sellers])
+    dice, sellers = random.Random(2), range(fills - 1)
+    market.fund(len(sellers))
 
     def sweep(orders: Sequence[NewOrder], taker: NewOrder) -> dict[str, int]:
-        pairs = zip(sellers, orders, strict=True)
-        market.send([exchange.place_call(0, trader, [order]) for trader, order in pairs])
-        market.place(taker)
-        weight = market.clear(fills)
+        weight = market.sweep(orders, taker)
         return {
             "fills": fills,
             "us": weight,
@@ -157,13 +164,24 @@ def _large_auctions(market: _Market, fills: int) -> dict[str, Any]:
     return {"auction_that_opens_positions": opening, "auction_that_closes_them": closed}
 
 
+def _deleveraging(market: _Market, shorts: int) -> dict[str, int]:
+    """The heaviest liquidation: every position that is scanned is also closed."""
+    market.fund(shorts)
+    market.sweep([market.order(Side.SELL, 0)] * shorts, market.order(Side.BUY, 0, shorts))
+    market.oracle.publish(_KEY, {0: _MIDDLE * ONE // 2})
+    receipt = market.exchange.send(_KEY, "liquidate", 0, SubAccount(_KEY.public), _UNCAPPED)
+    assert market.exchange.perpetual(0).shorts == 0
+    return {"positions": shorts, "us": _weight(receipt)}
+
+
 def measure(chain: Chain, quick: bool) -> dict[str, Any]:
-    depths, fills = ((100, 1_000), 100) if quick else ((100, 10_000), 2_000)
-    return {
+    depths, fills, shorts = ((100, 1_000), 100, 20) if quick else ((100, 10_000), 2_000, 500)
+    results = {
         name: _against_depth(_Market(chain, perpetual), depths)
         | _large_auctions(_Market(chain, perpetual), fills)
         for name, perpetual in [("spot", False), ("perpetual", True)]
     }
+    return results | {"deleveraging": _deleveraging(_Market(chain, perpetual=True), shorts)}
 
 
 def run(quick: bool) -> dict[str, Any]:

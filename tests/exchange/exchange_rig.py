@@ -30,6 +30,7 @@ GOVERNOR, TRADER, KEEPER = (development_key(name) for name in ("ferdie", "alice"
 BUY, SELL = Side.BUY, Side.SELL
 LIMIT, MARKET, ATOMIC = Kind.LIMIT, Kind.MARKET, Kind.ATOMIC
 SUPPLY = 10**36
+PRICE_AGE_MS = 600_000  # Long enough for a busy node to finish a test.
 NO_FEES = {"maker_fee": 0, "taker_fee": 0}
 NO_FUNDING = replace(TRADE_TWAP, cap=0, period_ms=7 * 86_400_000)
 
@@ -64,7 +65,7 @@ class Rig:
         holders = [(TRADER.public, SUPPLY)]
         self.base = Token.create(chain, GOVERNOR, "BASE", self.base_decimals, holders)
         self.quote = Token.create(chain, GOVERNOR, "QUOTE", self.quote_decimals, holders)
-        feeds = [oracle.Listing(name, [GOVERNOR.public]) for name in ("ONE", "TWO")]
+        feeds = [oracle.Listing(name, [GOVERNOR.public], PRICE_AGE_MS) for name in ("ONE", "TWO")]
         self.oracle = oracle.Oracle.create(chain, GOVERNOR, GOVERNOR.public, feeds)
         self.exchange = Exchange.create(
             chain,
@@ -72,7 +73,7 @@ class Rig:
             governance=GOVERNOR.public,
             governance_token=self.base.address,
             oracle=self.oracle.address,
-            parameters=Parameters(listing_fee=20, **parameters),
+            parameters=Parameters(listing_fee=20, max_price_age_ms=PRICE_AGE_MS, **parameters),
             quotes=[self.quote.address],
             feeds=[0, 1],
         )

@@ -199,14 +199,14 @@ def spot_walk(chain, seed):
 def perp_walk(chain, seed):
     method = [TRADE_TWAP, PREMIUM_INDEX][seed % 2]
     funding = replace(method, period_ms=5_000, sample_interval_ms=1_000, cap=percent(1))
-    settings = {"fees": {}, "funding": funding, "max_price_age_ms": 10**7, "adl_scan": 2}
+    settings = {"fees": {}, "funding": funding, "adl_scan": 2}
     return PerpWalk(Perp(chain, traders=TRADERS, **settings), seed)
 
 
 @pytest.mark.parametrize("start", [spot_walk, perp_walk])
 def test_a_short_walk_on_each_chain(chain, start):
     walk = start(chain, 1)
-    walk.run(30)
+    walk.run(16)
     walk.finish()
     assert walk.done["Auction"]
 

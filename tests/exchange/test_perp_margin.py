@@ -9,6 +9,7 @@ from exchange_rig import (
     BUY,
     KEEPER,
     MARKET,
+    PRICE_AGE_MS,
     SELL,
     TRADER,
     Perp,
@@ -246,7 +247,7 @@ def test_without_a_fresh_price_only_cancelling_and_adding_margin_work(chain):
     exchange.add_margin(TRADER, market, 0, 1)
     assert (rig.perp().index, rig.position(0).mark) == (None, price(50_000))
     assert rig.state().phase == Phase.DUE
-    rig.set_parameters(max_price_age_ms=60_000)
+    rig.set_parameters(max_price_age_ms=PRICE_AGE_MS)
     rig.clear()
     assert rig.outcome(2, second).state == OrderState.FILLED
 

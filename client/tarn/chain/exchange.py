@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import msgspec
 
 from tarn.chain.base import Call, Chain, Receipt
+from tarn.chain.coin import plain_coins, wire_coin
 from tarn.chain.contract import Contract
 from tarn.chain.exchange_errors import ERRORS
 from tarn.chain.exchange_types import (
@@ -81,7 +82,7 @@ class Exchange(Contract):
     ) -> Self:
         """`quotes` and `feeds` are those on which a perpetual may be launched."""
         accounts = (governance, governance_token, oracle)
-        assets = [_asset(quote) for quote in quotes]
+        assets = [wire_coin(quote) for quote in quotes]
         return cls.instantiate(chain, signer, *accounts, native_decimals, parameters, assets, feeds)
 
     # Sub-accounts.
@@ -89,20 +90,20 @@ class Exchange(Contract):
     def deposit(self, signer: Key, to: SubAccount, token: bytes | None, amount: int) -> Receipt:
         """Approves exactly the amount in the same extrinsic."""
         if token is None:
-            return self.send(signer, "deposit", to, _asset(None), amount, value=amount)
-        message = ("deposit", to, _asset(token), amount)
+            return self.send(signer, "deposit", to, wire_coin(None), amount, value=amount)
+        message = ("deposit", to, wire_coin(token), amount)
         return self._pay(signer, token, amount, message, "TransferFailed")
 
     def withdraw(self, signer: Key, index: int, token: bytes | None, amount: int) -> Receipt:
-        return self.send(signer, "withdraw", index, _asset(token), amount)
+        return self.send(signer, "withdraw", index, wire_coin(token), amount)
 
     def transfer(
         self, signer: Key, index: int, to: SubAccount, token: bytes | None, amount: int
     ) -> Receipt:
         """To another of the signer's sub-accounts, or to anyone's."""
         if to.owner == signer.public:
-            return self.send(signer, "transfer", index, to.index, _asset(token), amount)
-        return self.send(signer, "external_transfer", index, to, _asset(token), amount)
+            return self.send(signer, "transfer", index, to.index, wire_coin(token), amount)
+        return self.send(signer, "external_transfer", index, to, wire_coin(token), amount)
 
     # Markets.
 
@@ -144,7 +145,7 @@ class Exchange(Contract):
         return self.call("set_parameters", parameters)
 
     def allow_quote_call(self, token: bytes | None, allowed: bool) -> Call:
-        return self.call("allow_quote", _asset(token), allowed)
+        return self.call("allow_quote", wire_coin(token), allowed)
 
     def allow_feed_call(self, feed: int, allowed: bool) -> Call:
         return self.call("allow_feed", feed, allowed)
@@ -244,7 +245,7 @@ class Exchange(Contract):
 
     def custody(self, token: bytes | None) -> int:
         """All that the exchange owes in a token."""
-        return self.view(int, "custody", _asset(token))
+        return self.view(int, "custody", wire_coin(token))
 
     def account(self, sub: SubAccount) -> Account:
         return self._view(Account, "account", sub)
@@ -331,7 +332,7 @@ class Exchange(Contract):
         return msgspec.convert(self.events(receipt.events, "Liquidated")[0].fields, Liquidation)
 
     def _view(self, shape: type[T], label: str, *arguments: Any) -> T:
-        return msgspec.convert(_with_plain_tokens(self.read(label, *arguments)), shape)
+        return msgspec.convert(plain_coins(self.read(label, *arguments)), shape)
 
     def _pages(
         self, shape: type[T], label: str, before: tuple[Any, ...], after: tuple[Any, ...]
@@ -348,28 +349,10 @@ class Exchange(Contract):
         return list(islice(self._pages(shape, label, before, (limit,)), max(limit, 0)))
 
 
-def _asset(token: bytes | None) -> object:
-    return "Native" if token is None else {"Token": token}
-
-
-def _with_plain_tokens(value: Any) -> Any:
-    """Undoes `_asset` throughout a decoded value."""
-    match value:
-        case "Native":
-            return None
-        case {"Token": address}:
-            return address
-        case dict():
-            return {name: _with_plain_tokens(field) for name, field in value.items()}
-        case list():
-            return [_with_plain_tokens(item) for item in value]
-    return value
-
-
 def _listing(listing: Listing) -> dict[str, object]:
     product: dict[str, object]
     if isinstance(listing.product, PerpetualTerms):
         product = {"Perpetual": listing.product}
     else:
-        product = {"Spot": _asset(listing.product)}
-    return msgspec.structs.asdict(listing) | {"product": product, "quote": _asset(listing.quote)}
+        product = {"Spot": wire_coin(listing.product)}
+    return msgspec.structs.asdict(listing) | {"product": product, "quote": wire_coin(listing.quote)}

@@ -311,6 +311,8 @@ class Position(Struct, frozen=True):
     """With `unsettled_funding` already taken off."""
     unsettled_funding: int
     """Positive when the position owes it."""
+    funding_paid: int
+    """Since the position opened or flipped, settled or not. Negative when it has received."""
     closing_quantity: int
     entry: int
     mark: int

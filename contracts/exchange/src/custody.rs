@@ -24,6 +24,8 @@ pub fn deposit(
     let expected_value = if asset == Asset::Native { amount } else { 0 };
     let value = ink::env::transferred_value::<Env>();
     require(value == expected_value, Error::WrongValueSent)?;
+    // Tried before the pull, so that a dry run without an allowance still names a bad recipient.
+    credit(store, from, to, asset, 0)?;
     let amount = match asset {
         Asset::Native => amount,
         Asset::Token(token) => token::pull(token, from, amount).or(Err(Error::TransferFailed))?,

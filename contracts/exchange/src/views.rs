@@ -103,6 +103,8 @@ pub struct PositionView {
     pub margin: i128,
     /// Positive when the position owes it.
     pub unsettled_funding: i128,
+    /// Since the position opened or flipped, settled or not. Negative when it has received.
+    pub funding_paid: i128,
     pub closing_quantity: u128,
     pub entry: u128,
     pub mark: u128,
@@ -304,6 +306,7 @@ impl Desk<'_> {
             cost: position.cost,
             margin: position.margin,
             unsettled_funding: stored_margin - position.margin,
+            funding_paid: position.funding_paid,
             closing_quantity,
             entry: units.price(position.cost, position.size)?,
             mark,

@@ -14,6 +14,8 @@ pub struct Position {
     pub margin: i128,
     /// The market's funding index when funding was last settled.
     pub funding_entry: i128,
+    /// All the funding that it has paid, less what it has received. Kept only to be shown.
+    pub funding_paid: i128,
     /// Counts up through a market's positions, so that a lower one is older.
     pub serial: u64,
 }
@@ -34,6 +36,7 @@ impl Position {
         let received = mul_div_floor(per_token, self.size, units.scale)?;
         self.margin = self.margin.checked_add(received).ok_or(Error::Overflow)?;
         self.funding_entry = index;
+        self.funding_paid = self.funding_paid.saturating_sub(received);
         Ok(received)
     }
 
@@ -156,6 +159,7 @@ pub mod tests {
             cost: size * price,
             margin,
             funding_entry: 0,
+            funding_paid: 0,
             serial: 0,
         }
     }

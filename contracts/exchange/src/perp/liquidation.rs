@@ -8,7 +8,7 @@ use crate::error::{require, Error, Result};
 use crate::events::{emit, Liquidated};
 use crate::history::{Cause, Fill, Trade};
 use crate::maths::margin::{for_cost, slippage_limit};
-use crate::maths::position::Position;
+use crate::maths::position::{self, Position};
 use crate::maths::{mul_div_down, Side, ONE};
 use crate::order::OrderState;
 use ink::prelude::vec::Vec;
@@ -196,7 +196,7 @@ impl Desk<'_> {
             margin: margin as i128,
             ..position
         };
-        let netted = crate::maths::position::net(&mut trial, taken)?;
+        let netted = position::net(&mut trial, taken)?;
         let flow = netted.payout + netted.unused_margin as i128 - margin as i128;
         let payout = closing.report.payout + position.equity(value);
         let funds_part = payout - closing.reward(payout)? as i128;

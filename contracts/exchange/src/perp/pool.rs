@@ -62,6 +62,7 @@ impl Desk<'_> {
             cost,
             margin: margin as i128,
             funding_entry: perp.funding.index,
+            funding_paid: 0,
             serial: perp.last_serial,
         };
         let netted = position::net(&mut trader.seat.position, fill)?;
