@@ -78,6 +78,7 @@ def test_no_digit_is_lost(read):
         ("", "no header"),
         pytest.param(CLEAN + "buy,1,1\n" * 9999, "more than 10,000 rows", id="rows"),
         pytest.param(" " * (4 * 2**20 + 1), "over the limit of 4,194,304 bytes", id="bytes"),
+        ("Café\n".encode() + CLEAN.encode() + b"\xe9", "line 5 is in another encoding"),
         (b"PK\x03\x04\x14", "Save the sheet as CSV"),
         (b"\x89PNG\x00\x81\x02\x03\x04", "is not text"),
     ],

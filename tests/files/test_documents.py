@@ -50,6 +50,7 @@ def test_values_arrive_exactly(load, text, encoding):
         ("[[markets]]\nquorum = 1", "markets number 1: the key 'min_size' is missing"),
         ("[[markets]]\nmin_size = 1\nquorum = 2.5", "quorum: the value is a number. Give a whole"),
         ("[[markets]]\nmin_size = inf", "'inf' is out of range"),
+        ("[named.dot]\nmin_size = 'NaN'", "named.'dot'.min_size: 'NaN' is not a number"),
         ("name = ", "not valid TOML"),
         ('{"name": "a", "name": "b"}', "'name' appears twice"),
         ('{"name": NaN}', "out of range"),

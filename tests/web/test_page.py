@@ -38,6 +38,7 @@ async def page():
         opened.on("pageerror", lambda error: faults.append(error))
         opened.on("console", lambda line: "net::ERR" in line.text or faults.append(line.text))
         yield opened
+        await opened.unroute_all(behavior="ignoreErrors")
         await browser.close()
     assert faults == []
 
@@ -148,6 +149,30 @@ async def test_every_public_market_shows_at_both_widths_in_both_schemes(page, em
         await page.get_by_role("button", name="light and dark").click()
         assert await background(page) == "rgb(242, 246, 246)"
     assert len(backgrounds) == 2
+
+
+async def test_rare_states_are_drawn(page, local_pool):
+    """The worker's replies are altered on the way, since these states take hours to reach."""
+    hour_ms = 3_600_000
+
+    async def rare_status(route):
+        reply = await (await route.fetch()).json()
+        reply["status"] |= {"frozen": True, "rotation_due_ms": reply["status"]["now_ms"] + hour_ms}
+        reply["status"]["enclave"] |= {"simulated": False, "provider": "dstack"}
+        await route.fulfill(json=reply | {"deployed": ["exchange"]})
+
+    rates = [(9 * hour_ms, "-0.000125"), (8 * hour_ms, "0.0003")]
+    market = {"id": 0, "name": "A/B-PERP", "status": "paused", "bids": [], "asks": [], "trades": []}
+    market["funding"] = [{"time_ms": time_ms, "rate": rate} for time_ms, rate in rates]
+    overview = {"now_ms": 10 * hour_ms, "perp": [market]}
+    await page.route("**/web/darkpool*", rare_status)
+    await page.route("**/web/markets/*", lambda route: route.fulfill(json=overview))
+    await page.goto(f"{local_pool.worker.url}/#perp")
+    await expect(card(page, "Funding periods")).to_contain_text("1 h ago−0.0125%2 h ago+0.0300%")
+    await expect(card(page, "Funding rate").locator("path.line")).to_have_count(1)
+    await expect(page.locator(".banner b")).to_have_text(
+        ["The vault is frozen.", "A new worker has been announced."]
+    )
 
 
 async def background(page):

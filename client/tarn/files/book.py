@@ -62,12 +62,11 @@ def _order(row: Row) -> BookOrder:
 
 def _from_json(path: FilePath, tree: object) -> Book:
     fields = _by_key(str(path), tree) if isinstance(tree, dict) else {"orders": tree}
-    entries = convert(path, fields, _JsonBook).orders
-    if len(entries) > MAX_ROWS:
+    if isinstance(listed := fields.get("orders"), list) and len(listed) > MAX_ROWS:
         raise TarnError(f"{path} has more than {MAX_ROWS:,} orders", "preview a smaller book")
     orders = [
         _order(_as_row(f"{path}, order {number}", entry, "side", "price", "quantity"))
-        for number, entry in enumerate(entries, 1)
+        for number, entry in enumerate(convert(path, fields, _JsonBook).orders, 1)
     ]
     settings = _as_row(str(path), fields, "tick", "last_price")
     return Book(orders, **{name: settings.number(name) for name in settings.cells})

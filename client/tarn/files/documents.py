@@ -22,6 +22,7 @@ MAX_DEPTH = 32
 # tomllib takes quadratic time over the parts of a dotted key, so these never reach it.
 _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.){0,200}+"|'[^'\n]{0,200}+')[ \t]*+"""
 _DEEP_DOTTED_KEY = re.compile(rf"(?:\.{_KEY_PART}){{{MAX_DEPTH}}}")
+_NUMBER = re.compile(r"[-+\d._]{1,200}(?:[eE][-+]?0*\d{1,2})?")
 _TYPE_NAMES = {
     "str": "text in quotes",
     "int": "a whole number",
@@ -53,11 +54,10 @@ def parse_json(path: FilePath, text: str) -> object:
 
 
 def convert(path: FilePath, tree: object, type: type[T]) -> T:
+    _check(path, tree, inspect.type_info(type), "")
     try:
         return msgspec.convert(tree, type, str_keys=True)
     except msgspec.ValidationError as error:
-        # A misspelt key is the better explanation, even where it shows as a missing one.
-        _refuse_unknown_keys(path, tree, inspect.type_info(type), "")
         raise _explained(path, error) from None
 
 
@@ -77,7 +77,7 @@ def _parse(path: FilePath, language: str, parse: Callable[[], object]) -> object
 
 
 def _finite(text: str) -> Decimal:
-    if not re.fullmatch(r"[-+\d._]{1,200}(?:[eE][-+]?0*\d{1,2})?", text):
+    if not _NUMBER.fullmatch(text):
         raise ValueError(f"the number {quoted(text)} is out of range")
     return Decimal(text)
 
@@ -109,25 +109,30 @@ def _too_deep(path: FilePath) -> TarnError:
     )
 
 
-def _refuse_unknown_keys(path: FilePath, node: Any, shape: inspect.Type, place: str) -> None:
-    if isinstance(shape, inspect.Metadata):
-        _refuse_unknown_keys(path, node, shape.type, place)
+def _check(path: FilePath, node: Any, shape: inspect.Type, place: str) -> None:
+    """Finds unknown keys, to suggest the nearest, and text such as "NaN" that a Decimal takes."""
+    if isinstance(shape, inspect.DecimalType):
+        if isinstance(node, str) and not _NUMBER.fullmatch(node.strip()):
+            cause = f"{path}, {place.lstrip('.')}: {quoted(node)} is not a number"
+            raise TarnError(cause, "write digits with at most one point, such as 1250.5")
+    elif isinstance(shape, inspect.Metadata):
+        _check(path, node, shape.type, place)
     elif isinstance(shape, inspect.UnionType):
         for member in shape.types:
-            _refuse_unknown_keys(path, node, member, place)
+            _check(path, node, member, place)
     elif isinstance(shape, inspect.CollectionType) and isinstance(node, list):
         for number, item in enumerate(node, 1):
-            _refuse_unknown_keys(path, item, shape.item_type, f"{place} number {number}")
+            _check(path, item, shape.item_type, f"{place} number {number}")
     elif isinstance(shape, inspect.DictType) and isinstance(node, dict):
         for key, value in node.items():
-            _refuse_unknown_keys(path, value, shape.value_type, f"{place}.{quoted(key)}")
+            _check(path, value, shape.value_type, f"{place}.{quoted(key)}")
     elif isinstance(shape, inspect.StructType) and isinstance(node, dict):
         if shape.tag_field and node.get(shape.tag_field, shape.tag) != shape.tag:
             return
         fields = {field.encode_name: field.type for field in shape.fields}
         for key, value in node.items():
             if key in fields:
-                _refuse_unknown_keys(path, value, fields[key], f"{place}.{key}")
+                _check(path, value, fields[key], f"{place}.{key}")
             elif shape.forbid_unknown_fields and key != shape.tag_field:
                 raise _unknown_key(path, key, place.lstrip("."), list(fields))
 

@@ -16,7 +16,7 @@ from tarn.files.text import MAX_BYTES, FilePath, quoted, read_text
 T = TypeVar("T")
 
 MAX_ROWS = 10_000
-_HEADER_WITHIN_ROWS = 30
+_HEADER_WITHIN_LINES = 100
 _DELIMITERS = ",;\t|"
 _SEP_LINE = re.compile(r'\A\s*"?sep=(.)"?[ ,;\t]*$', re.IGNORECASE | re.MULTILINE)
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
@@ -141,9 +141,10 @@ def _find_header(
     required = [column for column in columns if column.required]
     fewest_missing = required
     damage = None
+    top = "\n".join(text.split("\n", _HEADER_WITHIN_LINES)[:_HEADER_WITHIN_LINES])
     for delimiter in delimiters:
         try:
-            for line, cells in islice(_records(path, text, delimiter), _HEADER_WITHIN_ROWS):
+            for line, cells in _records(path, top, delimiter):
                 keys = set(map(column_key, set(cells)))
                 missing = [column for column in required if keys.isdisjoint(_keys(column))]
                 if not missing:

@@ -38,6 +38,11 @@ def read_text(path: FilePath, max_bytes: int = MAX_BYTES) -> str:
         )
     if data.startswith(_WORKBOOK_SIGNATURES):
         raise TarnError(f"{path} is a workbook or an archive, not text", "save the sheet as CSV")
+    if line := _line_of_stray_byte(data):
+        raise TarnError(
+            f"{path} is UTF-8, but line {line} is in another encoding",
+            "type that line again, and save the file as UTF-8",
+        )
     text = _decode(data)
     if text is None or "\0" in text:
         raise TarnError(
@@ -50,6 +55,19 @@ def read_text(path: FilePath, max_bytes: int = MAX_BYTES) -> str:
 def quoted(text: str) -> str:
     """A user's text for an error message: short, and with control characters spelled out."""
     return repr(text if len(text) <= 40 else text[:40] + "…")
+
+
+def _line_of_stray_byte(data: bytes) -> int | None:
+    """Read as Windows-1252, a file that is mostly UTF-8 would have its accents garbled."""
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        if "utf-8" in _likely_encodings(data) and b"\0" not in data:
+            sound = data.decode(errors="ignore")
+            accents = len(sound) - len(sound.encode("ascii", errors="ignore"))
+            if accents >= len(data) - len(sound.encode()):
+                return data.count(b"\n", 0, error.start) + 1
+    return None
 
 
 def _decode(data: bytes) -> str | None:

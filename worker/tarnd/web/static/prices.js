@@ -57,11 +57,7 @@ function headline({ market, price, last_good: lastGood, halt_reason: reason }, s
 }
 
 function priceChart(report, samples) {
-  const mids = (sample, counted) => Object.values(sample.venues)
-    .filter(([mid, verdict]) => mid !== null && (!counted || verdict === "ok"))
-    .map(([mid]) => Number(mid));
-  // The scale follows the venues that vote, or one liar would flatten all the rest.
-  const scale = samples.flatMap((sample) => mids(sample, sample.price !== null));
+  const scale = samples.flatMap(midsInScale);
   if (!scale.length) return empty("No venue has given a mid yet.");
   const points = (value) => samples.flatMap((sample, index) => {
     const interrupted = index > 0 && sample.time_ms - samples[index - 1].time_ms > LONGEST_GAP_MS;
@@ -88,6 +84,14 @@ function priceChart(report, samples) {
     dots: last.price === null ? [] : [{ colour: "accent", at: [last.time_ms, last.price] }],
     inspect: (timeMs) => describe(nearest(samples, timeMs, (sample) => sample.time_ms)),
   });
+}
+
+/** The voters' mids and the middle one of all: a real jump stays in view, and a lone liar does not. */
+function midsInScale({ venues }) {
+  const quoted = Object.values(venues).filter(([mid]) => mid !== null).sort(([a], [b]) => a - b);
+  return quoted
+    .filter(([, verdict], index) => verdict === "ok" || index === quoted.length >> 1)
+    .map(([mid]) => Number(mid));
 }
 
 function describe({ time_ms: timeMs, price, venues }) {
