@@ -18,11 +18,13 @@ from tarn.protocol.messages import BUY, EXPLANATIONS, Refusal
 class Import:
     def __init__(self, client: Client, path: str, rows: list[FileOrder]) -> None:
         self._client, self._path, self._rows = client, path, rows
+        self._open = 0
         self.earlier: dict[str, Order] = {}
         """What the account sent before this run, by client id."""
 
     async def row_faults(self) -> list[TarnError]:
         known = await self._client.orders(finished=True)
+        self._open = sum(order.status == "open" for order in known)
         self.earlier = {order.client_id: order for order in known if order.client_id}
         first_lines: dict[str, int] = {}
         faults = []
@@ -42,7 +44,14 @@ class Import:
         # Every market is asked for, since the request is not encrypted.
         prices = {name: (await client.price(name)).last_good for name in client.markets}
         needed: Counter[Asset] = Counter()
-        for row in self._unsent():
+        for open_before, row in enumerate(self._unsent(), self._open):
+            most = client._directory.listing(row.market).market.max_open_orders
+            if open_before >= most:
+                raise TarnError(
+                    f"{self._place(row)} would pass the limit of {most:,} open orders;"
+                    " no order was sent",
+                    "cancel some, or remove rows",
+                )
             asset, units = self._reserve(row, prices)
             needed[asset] += units
         balances = await client.balances()
@@ -98,7 +107,7 @@ class Import:
         if row.limit:
             limit = Fraction(row.limit)
         elif last_good := prices[market.name]:
-            limit = Fraction(last_good)
+            limit = Fraction(last_good) * (1 + Fraction(market.collar))
         else:
             cause, remedy = EXPLANATIONS[Refusal.NoReferencePrice]
             raise TarnError(f"{self._place(row)}: {cause}; no order was sent", remedy)

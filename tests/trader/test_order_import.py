@@ -104,11 +104,11 @@ async def test_rows_are_checked_against_the_market_and_earlier_orders(local_pool
 
 
 async def test_the_funds_check_agrees_with_the_worker_to_the_unit(local_pool, file):
-    # Each row reserves 0.333334 and a fee of 0.000067, both rounded up.
-    rows = "DOT/USDT,buy,0.1,3.333333,,\n" * 3
-    alice = await local_pool.client("alice", {"USDT": "1.000202"})
+    # 0.333334 and a fee of 0.000067, both rounded up; then 0.525 at the collar, and 0.000105.
+    rows = "DOT/USDT,buy,0.1,3.333333,,\n" * 2 + "DOT/USDT,buy,0.1,,,\n"
+    alice = await local_pool.client("alice", {"USDT": "1.191906"})
     work, _ = await checked(alice, file, rows)
-    with pytest.raises(TarnError, match=r"reserve 1\.000203 USDT, and 1\.000202 USDT is"):
+    with pytest.raises(TarnError, match=r"reserve 1\.191907 USDT, and 1\.191906 USDT is"):
         await work.check_totals()
     await alice.deposit("0.000001", "USDT")
     await work.check_totals()
@@ -134,6 +134,10 @@ async def test_a_killed_import_is_finished_by_running_it_again(
 
     assert [row["order_id"] for row in await run_import(content)] == list(range(1, 1001))
     assert [order.size for order in await alice.orders()] == [1, 2] * 500
+
+    await alice.cancel(1)
+    error = await run_import(HEADER + GOOD * 2, how=commands.error)
+    assert "row 3 would pass the limit of 1,000 open orders; no order was sent" in error
 
 
 def test_generated_client_ids_never_change(file):
