@@ -12,7 +12,7 @@ use_venv() {
     fi
     if ! cmp -s pyproject.toml "$stamp"; then
         echo "Installing into .venv ..." >&2
-        .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable "$target" >&2
+        .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable "$target" >&2 || return
         cp pyproject.toml "$stamp"
     fi
     export PATH="$PWD/.venv/bin:$PATH"

@@ -106,8 +106,10 @@ class Client:
 
     async def price(self, market: str) -> Price:
         """The reference price and each venue's part in it. This request is not encrypted."""
-        name = self._directory.listing(market).market.name
-        return await fetch_price(self._wallet.profile.worker, name)
+        listed = self._directory.listed.get(market.upper())
+        return await fetch_price(
+            self._wallet.profile.worker, listed.market.name if listed else market
+        )
 
     async def buy(self, market: str, size: Number, **options: Unpack[OrderOptions]) -> Order:
         """Returns the order as accepted, once it is on the worker's disk."""

@@ -132,7 +132,7 @@ class Custody:
 
     @cached_property
     def _assets(self) -> list[Asset]:
-        return [self._wallet.asset_at(token) for token in self._vault.status().terms.tokens]
+        return [self._wallet.asset_at(token) for token in self._vault.status().terms.assets]
 
     def _index(self, symbol: str) -> int:
         asset = self._wallet.asset(symbol)

@@ -113,7 +113,7 @@ class Directory:
             base, quote = self.assets[base_index], self.assets[quote_index]
             if decimals != [base.decimals, quote.decimals]:
                 raise Untrusted(
-                    f"the worker and the profile disagree on {base.symbol} or {quote.symbol}'s decimals",
+                    f"the worker has other decimals for {base.symbol} or {quote.symbol}",
                     "get a new profile from the operator",
                 )
             market = Market(

@@ -1,4 +1,4 @@
-"""A trade priced by four books that were recorded on real exchanges within seconds of each other."""
+"""A trade priced by four books that were recorded together on real exchanges."""
 
 import json
 from decimal import Decimal

@@ -29,8 +29,8 @@ def test_plain_spellings(written, units):
 
 @pytest.mark.parametrize(
     "bad",
-    ["", ".", "-1", "0", "1e3", "1,000", "1_0", "NaN", "٣", "1.001", "9" * 50, 0.5, True, -1, 10**5000,
-     Decimal("NaN"), Decimal("1E+999999999"), None],
+    ["", ".", "-1", "0", "1e3", "1,000", "1_0", "NaN", "٣", "1.001", "9" * 50, 0.5, True, -1,
+     10**5000, Decimal("NaN"), Decimal("1E+999999999"), None],
     ids=lambda value: type(value).__name__,
 )  # fmt: skip
 def test_anything_inexact_or_ambiguous_is_refused(bad):

@@ -11,7 +11,7 @@ from tarn import Custody, TarnError, Unavailable
 from tarn.chain import Reverted
 from tarn.chain.embedded import EmbeddedChain
 from tarn.chain.token import Token
-from tarn.chain.vault import Terms, Vault, vault_asset
+from tarn.chain.vault import Terms, Vault
 from tarn.profile import Profile
 from tarn.protocol import messages as wire
 from tarn.protocol.amounts import PRICE_SCALE, Asset
@@ -157,7 +157,7 @@ class World:
         site = Site(self.chain, ADMIN, ADMIN.public, [], profile)
         for name, token in zip("BQ", self.tokens, strict=True):
             site.list_asset(Asset(name, 0, token.address))
-        assets = [vault_asset(token.address) for token in self.tokens]
+        assets = [token.address for token in self.tokens]
         vault_terms = Terms(ADMIN.public, assets, GRACE_MS, 2 * GRACE_MS, 0, 10)
         self.vault = Vault.create(
             self.chain, ADMIN, vault_terms, self.keys.identity, development_key(FEES)

@@ -19,7 +19,7 @@ class HostileToken(Token):
     artifact_folder = TEST_ARTIFACTS
 
     def trick(self, trick):
-        """ "Honest", "ReturnFalse", {"Block": account}, {"TakeFee": percent} or {"CallBack": input}."""
+        """A variant of the contract's `Trick`, such as "ReturnFalse" or {"TakeFee": 10}."""
         self.send(development_key("ferdie"), "set_trick", trick)
 
 

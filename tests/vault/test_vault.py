@@ -9,7 +9,7 @@ import pytest
 from support.chains import HostileToken, pass_time, rejected
 from tarn import Custody, Rejected
 from tarn.chain.token import Token
-from tarn.chain.vault import Terms, Vault, vault_asset
+from tarn.chain.vault import Terms, Vault
 from tarn.profile import Profile
 from tarn.protocol.amounts import Asset
 from tarn.protocol.custody import InboxRequest, Payout
@@ -46,7 +46,7 @@ class Bench:
             NATIVE,
         ]
         assets += [Asset(f"X{n}", 0, os.urandom(32)) for n in range(idle_assets)]
-        listed = [vault_asset(self.site.list_asset(asset).token) for asset in assets]
+        listed = [self.site.list_asset(asset).token for asset in assets]
         self.terms = Terms(ADMIN.public, listed, grace_ms, grace_ms + 1, SLOT_FEE, max_slots)
         self.vault = Vault.create(chain, ADMIN, self.terms, self.keys.identity, FEES)
         self.site.add(self.vault)
@@ -117,7 +117,7 @@ def test_a_first_deposit_pays_for_its_slot_and_a_full_table_takes_no_more(chain,
 
 def test_terms_that_would_trap_traders_are_refused(bench):
     terms = bench.terms
-    for bad in {"rotation_delay_ms": terms.grace_ms}, {"assets": ["Native"] * 2}, {"assets": []}:
+    for bad in {"rotation_delay_ms": terms.grace_ms}, {"assets": [None] * 2}, {"assets": []}:
         with rejected("BadTerms"):
             Vault.create(bench.chain, ADMIN, replace(terms, **bad), bench.keys.identity, FEES)
 

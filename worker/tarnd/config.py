@@ -160,7 +160,7 @@ class Config(_Table, kw_only=True):
             raise TarnError("rotation_delay must be longer than the grace period", "lengthen it")
         if not 100 <= self.epoch_ms < self.vault.grace_ms:
             raise TarnError(
-                f"the epoch, {self.epoch}, must be at least 100ms and shorter than the grace period",
+                f"the epoch, {self.epoch}, must be at least 100ms and below the grace period",
                 "change one of them",
             )
 

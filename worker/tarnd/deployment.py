@@ -6,7 +6,7 @@ from typing import Any
 
 from tarn.chain import Chain
 from tarn.chain.token import Token
-from tarn.chain.vault import Terms, Vault, vault_asset
+from tarn.chain.vault import Terms, Vault
 from tarn.errors import TarnError
 from tarn.files.documents import convert
 from tarn.profile import ListedAsset, Profile
@@ -62,7 +62,7 @@ def deploy_vault(
     native = next((asset for asset in wallet.assets.values() if asset.token is None), NATIVE)
     terms = Terms(
         admin=site.admin.public,
-        assets=[vault_asset(wallet.asset(symbol).token) for symbol in symbols],
+        assets=[wallet.asset(symbol).token for symbol in symbols],
         grace_ms=config.grace_ms,
         rotation_delay_ms=config.rotation_delay_ms,
         slot_fee=native.units(config.slot_fee, zero=True),

@@ -75,7 +75,7 @@ class Monitor:
         self._vault_status = vault.status()
         self._fee_balances.append(chain.balance(self._keys.account.public))
         reserves = {}
-        for asset in map(self._reader.asset_at, self._vault_status.terms.tokens):
+        for asset in map(self._reader.asset_at, self._vault_status.terms.assets):
             with suppress(Rejected):  # One broken token must not hide the others.
                 held = holding(chain, asset, vault.address)
                 reserves[asset.symbol] = format_units(held, asset.decimals)

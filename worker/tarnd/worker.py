@@ -88,7 +88,7 @@ class Worker:
         status = await in_thread(vault.status)
         check_in_office(await in_thread(lambda: keys.identity), status)
         config.check_assets(self._reader.assets)
-        markets = config.market_terms([self._reader.asset_at(t) for t in status.terms.tokens])
+        markets = config.market_terms([self._reader.asset_at(t) for t in status.terms.assets])
         sealing_key = keys.sealing_key(genesis_hash, vault.address)
         core, journal = await in_thread(open_state, folder, sealing_key, status)
 

@@ -1,11 +1,12 @@
 """The darkpool's vault. Amounts are units, and an asset is its index in the vault's list."""
 
 from collections.abc import Sequence
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Self
 
 import msgspec
 
 from tarn.chain.base import Call, Chain, Receipt
+from tarn.chain.coin import Coin, plain_coins, wire_coin
 from tarn.chain.contract import Contract
 from tarn.chain.token import Token
 from tarn.protocol.attestation import Identity
@@ -20,20 +21,11 @@ _PAGES_BESIDE_COMMIT = 7
 
 class Terms(msgspec.Struct, frozen=True):
     admin: bytes
-    assets: list[Literal["Native"] | dict[str, bytes]]
+    assets: list[Coin]
     grace_ms: int
     rotation_delay_ms: int
     slot_fee: int
     max_slots: int
-
-    @property
-    def tokens(self) -> list[bytes | None]:
-        """Each asset's contract, with None for the native coin."""
-        return [asset["Token"] if isinstance(asset, dict) else None for asset in self.assets]
-
-
-def vault_asset(token: bytes | None) -> Literal["Native"] | dict[str, bytes]:
-    return "Native" if token is None else {"Token": token}
 
 
 class Rotation(msgspec.Struct, frozen=True):
@@ -117,10 +109,11 @@ class Vault(Contract):
 
     @classmethod
     def create(cls, chain: Chain, admin: Key, terms: Terms, worker: Identity, fees: Key) -> Self:
-        return cls.instantiate(chain, admin, terms, worker, fees.public, registered_key(fees))
+        wired = msgspec.structs.asdict(terms) | {"assets": list(map(wire_coin, terms.assets))}
+        return cls.instantiate(chain, admin, wired, worker, fees.public, registered_key(fees))
 
     def status(self, *, finalized: bool = False) -> Status:
-        return self.view(Status, "status", finalized=finalized)
+        return msgspec.convert(plain_coins(self.read("status", finalized=finalized)), Status)
 
     def account(self, owner: bytes) -> Account | None:
         found = self.read("account", owner)
@@ -137,7 +130,7 @@ class Vault(Contract):
     def deposit(self, owner: Key, asset: int, units: int) -> int:
         """Returns the entry's position in the inbox."""
         terms = self.status().terms
-        token = terms.tokens[asset]
+        token = terms.assets[asset]
         value = (0 if self.account(owner.public) else terms.slot_fee) + (0 if token else units)
         calls = [self.call("deposit", asset, units, registered_key(owner), value=value)]
         if token:
