@@ -79,7 +79,9 @@ def test_funding_is_sampled_applied_and_settled(rig):
     rig.keep()
     assert [paid.rate for paid in alice.funding(market)] == [Decimal("0.0015")]
     position = alice.position(market)
-    assert (position.margin, position.unsettled_funding) == (Decimal("2995.5"), 0)
+    assert (position.margin, position.funding_paid) == (Decimal("2995.5"), Decimal("4.5"))
+    assert bob.position(market).funding_paid == Decimal("-4.5")
+    assert rig.keeper.contract(Exchange).perpetual(bob.market(market).id).unsettled == 0
     head = rig.chain.head()
     rig.keep()
     assert rig.chain.head() == head

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tarn.cli import exchange_text as text
-from tarn.cli.exchange_options import AnyMarket, Last, Market, Sub, fed_by, term_changes
+from tarn.cli.exchange_options import AnyMarket, Last, Market, NoWait, Sub, fed_by, term_changes
 from tarn.cli.kit import Run, command, table
 from tarn.errors import TarnError
 
@@ -64,6 +64,23 @@ def add_market_commands(app: typer.Typer, books: Opener, listing: Callable[..., 
         """Change the terms of a market whose admin you are."""
         updated = books(run.wallet, 0).update(**changes)
         run.show(updated, text.markets_table([updated]))
+
+
+def add_side_commands(app: typer.Typer, books: Opener, order: Callable[..., Any]) -> None:
+    def add(side: str) -> None:
+        @command(app, side)
+        @fed_by(order)
+        def place(run: Run, terms: dict[str, Any], no_wait: NoWait = False, sub: Sub = 0) -> None:
+            """Place an order on this side, and report what became of it."""
+            from tarn.markets.exchange_types import OrderRequest
+
+            market = terms.pop("market")
+            requests = [OrderRequest(side, **terms)]
+            (placed,) = books(run.wallet, sub).place(market, requests, wait=not no_wait)
+            run.show(placed, text.order_story(placed))
+
+    add("buy")
+    add("sell")
 
 
 def add_order_commands(app: typer.Typer, books: Opener) -> None:

@@ -42,8 +42,16 @@ Holidays = Annotated[
 ]
 
 
-def order_kind(at_market: bool, atomic: bool) -> str:
-    return "atomic" if atomic else "market" if at_market else "limit"
+def plain_order(
+    run: Run,
+    size: Size,
+    market: Market,
+    limit: Limit,
+    at_market: AtMarket = False,
+    atomic: Atomic = False,
+) -> dict[str, Any]:
+    kind = "atomic" if atomic else "market" if at_market else "limit"
+    return {"market": market, "size": size, "price": limit, "kind": kind}
 
 
 def parse_date(text: str) -> date:

@@ -111,12 +111,13 @@ def position_fields(position: "Position") -> str:
     def optional(number: Decimal | None, digits: int = 8) -> str:
         return "none" if number is None else f"{rounded(number, digits):f}"
 
-    def flow(amount: Decimal) -> str:
-        return f"receives {amount.copy_abs():f}" if amount < 0 else f"pays {amount}"
+    def flow(amount: Decimal, paying: str, receiving: str) -> str:
+        return f"{receiving if amount < 0 else paying} {amount.copy_abs():f}"
 
-    funding = f"{flow(position.next_funding)} next, at the present rate"
-    if position.unsettled_funding:
-        funding += f"; the margin already counts that it {flow(position.unsettled_funding)}"
+    so_far = flow(position.funding_paid, "paid", "received")
+    funding = (
+        f"{so_far} so far; {flow(position.next_funding, 'pays', 'receives')} next, at this rate"
+    )
     warning = "  LIQUIDATABLE NOW" * position.liquidatable
     return fields(
         [

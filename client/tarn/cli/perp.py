@@ -1,12 +1,12 @@
 """`tarn perp`: perpetual futures, and the oracle that they are marked to."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from tarn.cli import exchange_options as option
 from tarn.cli import exchange_text as text
-from tarn.cli.exchange_commands import add_market_commands, add_order_commands
+from tarn.cli.exchange_commands import add_market_commands, add_order_commands, add_side_commands
 from tarn.cli.kit import Run, command, table
 from tarn.protocol.durations import format_duration
 
@@ -23,39 +23,24 @@ def _open(wallet: "Wallet", sub: int = 0) -> "PerpExchange":
     return PerpExchange(wallet, sub)
 
 
-def _add_side(side: str) -> None:
-    def place(
-        run: Run,
-        size: option.Size,
-        market: option.Market,
-        limit: option.Limit,
-        leverage: Annotated[
-            str | None, typer.Option(metavar="X", help="The most to use. By default 1.")
-        ] = None,
-        margin: Annotated[
-            str | None, typer.Option(metavar="AMOUNT", help="The exact margin, instead.")
-        ] = None,
-        reduce_only: Annotated[
-            bool, typer.Option("--reduce-only", help="Only shrink the position. Needs no margin.")
-        ] = False,
-        at_market: option.AtMarket = False,
-        atomic: option.Atomic = False,
-        no_wait: option.NoWait = False,
-        sub: option.Sub = 0,
-    ) -> None:
-        from tarn.markets.exchange_types import OrderRequest
-
-        kind = option.order_kind(at_market, atomic)
-        request = OrderRequest(side, size, limit, kind, margin, leverage, reduce_only)
-        (order,) = _open(run.wallet, sub).place(market, [request], wait=not no_wait)
-        run.show(order, text.order_story(order))
-
-    place.__doc__ = f"Place a {side} order with its margin, and report what became of it."
-    command(app, side)(place)
+@option.fed_by(option.plain_order)
+def _margined_order(
+    run: Run,
+    terms: dict[str, Any],
+    leverage: Annotated[
+        str | None, typer.Option(metavar="X", help="The most to use. By default 1.")
+    ] = None,
+    margin: Annotated[
+        str | None, typer.Option(metavar="AMOUNT", help="The exact margin, instead.")
+    ] = None,
+    reduce_only: Annotated[
+        bool, typer.Option("--reduce-only", help="Only shrink the position. Needs no margin.")
+    ] = False,
+) -> dict[str, Any]:
+    return terms | {"leverage": leverage, "margin": margin, "reduce_only": reduce_only}
 
 
-_add_side("buy")
-_add_side("sell")
+add_side_commands(app, _open, _margined_order)
 
 
 @command(app)

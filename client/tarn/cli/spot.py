@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tarn.cli import exchange_options as option
-from tarn.cli.exchange_commands import add_market_commands, add_order_commands
-from tarn.cli.exchange_text import order_story, orders_table
+from tarn.cli.exchange_commands import add_market_commands, add_order_commands, add_side_commands
+from tarn.cli.exchange_text import orders_table
 from tarn.cli.kit import Run, command
 
 if TYPE_CHECKING:
@@ -24,30 +24,7 @@ def _open(wallet: "Wallet", sub: int) -> "SpotExchange":
     return SpotExchange(wallet, sub)
 
 
-def _add_side(side: str) -> None:
-    def place(
-        run: Run,
-        size: option.Size,
-        market: option.Market,
-        limit: option.Limit,
-        at_market: option.AtMarket = False,
-        atomic: option.Atomic = False,
-        no_wait: option.NoWait = False,
-        sub: option.Sub = 0,
-    ) -> None:
-        exchange = _open(run.wallet, sub)
-        send = exchange.buy if side == "buy" else exchange.sell
-        order = send(
-            market, size, limit, kind=option.order_kind(at_market, atomic), wait=not no_wait
-        )
-        run.show(order, order_story(order))
-
-    place.__doc__ = f"Place a {side} order and report what became of it."
-    command(app, side)(place)
-
-
-_add_side("buy")
-_add_side("sell")
+add_side_commands(app, _open, option.plain_order)
 
 
 @command(app)

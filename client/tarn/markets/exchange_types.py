@@ -157,8 +157,8 @@ class Position(Struct, frozen=True):
     profit: Decimal
     margin: Decimal
     """After all funding."""
-    unsettled_funding: Decimal
-    """Owed, if positive, since the position last changed or a keeper last settled it."""
+    funding_paid: Decimal
+    """Since it opened or flipped. Negative when it has received."""
     next_funding: Decimal
     """What it would pay, if positive, were the period to end now."""
     equity: Decimal

@@ -198,7 +198,7 @@ class PerpExchange(OrderBooks):
                 mark=from_price(position.mark),
                 profit=amount(position.pnl),
                 margin=amount(position.margin),
-                unsettled_funding=amount(position.unsettled_funding),
+                funding_paid=amount(position.funding_paid),
                 next_funding=amount(next_funding),
                 equity=amount(position.equity),
                 maintenance=amount(position.maintenance),

@@ -42,11 +42,10 @@ def tell(stage: Stage) -> None:
 
     stage.step("They traded above the oracle's price, so at funding time longs pay shorts")
     stage.say("This market's period is 10 seconds. The usual one is an hour.")
-    short_margin = _position(bob).margin
     stage.wait(-site.chain.now_ms() % _PERIOD_MS)
     exchange.keep(keeper)
     rate = alice.funding(_MARKET)[0].rate
-    paid, received = opened.margin - _position(alice).margin, _position(bob).margin - short_margin
+    paid, received = _position(alice).funding_paid, -_position(bob).funding_paid
     stage.say(
         f"At a rate of {as_percent(rate)}, alice pays {paid} and bob receives {received} USDT."
     )
