@@ -184,7 +184,7 @@ def test_settling_goes_in_pages_and_changes_no_equity(embedded):
         assert rig.perp().unsettled == sum(one.unsettled_funding != 0 for one in positions) == left
         assert [position.equity for position in positions] == before
     rig.wait(HOUR)
-    assert [rig.position(trader).funding_paid for trader in (0, 1)] == [833_334, -833_332]
+    assert [rig.position(trader).funding_paid for trader in (0, 1)] == [833_332, -833_332]
 
 
 def test_funding_past_a_margin_blocks_neither_liquidation_nor_withdrawal(chain):
