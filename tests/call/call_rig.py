@@ -64,6 +64,9 @@ class Rig:
         account = self.account(key)
         return account.coin.total, account.token.total
 
+    def unclaimable(self):
+        return self.market.account(self.market.address).token.total
+
     def snapshot(self):
         status = self.market.status()
         held = self.chain.balance(self.market.address), self.token.balance_of(self.market.address)
@@ -83,7 +86,8 @@ class Rig:
         numbers = range(rounds[0].number, rounds[-1].number + 1) if rounds else ()
         bids = [order for n in numbers for order in self.market.orders(n, "Bid")]
         asks = [order for n in numbers for order in self.market.orders(n, "Ask")]
-        assert tokens_held == sum(account.token.total + account.bond for account in accounts)
+        owed = sum(account.token.total + account.bond for account in accounts)
+        assert tokens_held == owed + self.unclaimable()
         # The status shows two rounds, so only then is every bounty in view.
         if len(numbers) <= 2:
             bounties = sum(r.bounty for r in rounds)

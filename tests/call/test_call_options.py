@@ -141,6 +141,33 @@ def test_a_failed_pull_drops_the_ask_forfeits_the_bond_and_keeps_the_bid(chain):
     rig.check_books()
 
 
+def test_a_defaulter_who_closes_the_round_does_not_get_the_bond_back(chain):
+    rig = Rig(chain, backed_asks="Bonded", max_orders=2)
+    rig.market.set_bond(CLOSER, 2, deposit=2)
+    rig.backed_ask(CLOSER, 200, 5), rig.bid(ALICE, 4, 6)
+    rig.token.send(CLOSER, "approve", rig.market.address, 0)
+    assert rig.close() == []
+    assert (rig.account(CLOSER).bond, rig.totals(CLOSER), rig.unclaimable()) == (0, (0, 0), 2)
+    rig.check_books()
+
+
+@pytest.mark.parametrize(("late_ms", "pulled"), [(86_399_999, 48), (86_400_000, 0)])
+def test_a_round_a_day_overdue_closes_without_pulling(embedded, late_ms, pulled):
+    rig = Rig(embedded, backed_asks="Bonded", ties="ProRata")
+    rig.market.set_bond(BOB, 1, deposit=1)
+    rig.bid(ALICE, 100, 9), rig.bid(CHARLIE, 20, 9)
+    rig.backed_ask(BOB, 48, 7), rig.ask(EVE, 12, 8)
+    embedded.set_time(rig.market.status().current.deadline + late_ms)
+    rig.close()
+    assert (rig.token.balance_of(BOB.public), rig.account(BOB).bond) == (
+        WALLET_TOKENS - 1 - pulled,
+        1,
+    )
+    share = (12 + pulled) // 6
+    assert (rig.totals(ALICE)[1], rig.totals(CHARLIE)[1]) == (5 * share, share)
+    rig.check_books()
+
+
 def test_a_bond_comes_back_once_its_asks_are_gone(embedded):
     rig = Rig(embedded, backed_asks="Bonded", max_orders=1)
     rig.market.set_bond(BOB, 2, deposit=2)

@@ -134,7 +134,7 @@ def play(chain, seed, calls):
     for key in KEYS:
         empty_account(rig, key)
     held, current, *_ = rig.snapshot()
-    assert held == (current.bounty if current else 0, 0)
+    assert held == (current.bounty if current else 0, rig.unclaimable())
 
 
 def empty_account(rig, key):

@@ -1,7 +1,8 @@
 //! Closing a round, one match or expiry at a time.
 //!
 //! A step reads only the queues and the round, and both are stored between calls, so the trades
-//! are the same however the steps are split. No step can fail, so a round can always be finished.
+//! are the same however the steps are split. Only a step that pulls a backed ask's tokens can
+//! fail, and an overdue round takes none, so a round can always be finished.
 
 use crate::config::{Config, Ties};
 use crate::events::{Defaulted, Matched, Stepped, Trade};
@@ -11,7 +12,7 @@ use crate::queue::Queue;
 use crate::ration::Ration;
 use crate::round::Round;
 use core::mem;
-use ink::env::{emit_event, DefaultEnvironment as Env};
+use ink::env::{account_id, emit_event, DefaultEnvironment as Env};
 use ink::prelude::vec::Vec;
 use ink::primitives::AccountId;
 
@@ -23,6 +24,7 @@ pub struct Closing<'a> {
     ledger: &'a mut Ledger,
     closer: AccountId,
     round: Round,
+    overdue: bool,
     bids: Queue,
     asks: Queue,
     unreported: Vec<Trade>,
@@ -41,6 +43,7 @@ impl<'a> Closing<'a> {
             config,
             ledger,
             closer,
+            overdue: config.period.now() >= round.deadline + config.period.pull_window(),
             bids: Queue::load(round.number, Side::Bid),
             asks: Queue::load(round.number, Side::Ask),
             round,
@@ -93,6 +96,9 @@ impl<'a> Closing<'a> {
         if volume == 0 {
             // It has had its pro rata share, so the rest expires to let the next order through.
             self.remove_best(if wanted == 0 { Side::Bid } else { Side::Ask });
+        } else if ask.backed && self.overdue {
+            // A token that uses up every closer's weight must not lock the bids' coin for good.
+            self.drop_best_ask();
         } else if ask.backed && !self.collect(&ask, volume) {
             self.drop_defaulter(&ask);
         } else {
@@ -120,10 +126,10 @@ impl<'a> Closing<'a> {
 
     fn drop_defaulter(&mut self, ask: &Order) {
         let forfeited = mem::take(&mut self.ledger.account(ask.owner).bond);
-        self.ledger.account(self.beneficiary()).token.total += forfeited;
-        self.remove_best(Side::Ask);
-        // The shares counted on this ask.
-        self.ration();
+        // Never the closer, who could be the defaulter. Nobody can claim from our own account.
+        let recipient = self.config.improvement_to.unwrap_or_else(account_id::<Env>);
+        self.ledger.account(recipient).token.total += forfeited;
+        self.drop_best_ask();
         let round = self.round.number;
         emit_event::<Env, _>(Defaulted {
             round,
@@ -131,6 +137,12 @@ impl<'a> Closing<'a> {
             owner: ask.owner,
             forfeited,
         });
+    }
+
+    fn drop_best_ask(&mut self) {
+        self.remove_best(Side::Ask);
+        // The shares counted on this ask.
+        self.ration();
     }
 
     fn settle(&mut self, bid: &Order, ask: &Order, volume: u128) {
@@ -215,7 +227,7 @@ impl<'a> Closing<'a> {
             self.fees
         };
         self.round.bounty -= fees;
-        let beneficiary = self.beneficiary();
+        let beneficiary = self.config.improvement_to.unwrap_or(self.closer);
         for (account, amount) in [(self.closer, fees), (beneficiary, self.improvement)] {
             if amount > 0 {
                 self.ledger.account(account).coin.total += amount;
@@ -236,10 +248,6 @@ impl<'a> Closing<'a> {
                 trades,
             });
         }
-    }
-
-    fn beneficiary(&self) -> AccountId {
-        self.config.improvement_to.unwrap_or(self.closer)
     }
 
     fn queue(&mut self, side: Side) -> &mut Queue {

@@ -8,8 +8,11 @@ use ink::primitives::AccountId;
 pub const MAX_ORDERS: u32 = 10_000;
 /// Lets the volumes of a full round be summed in 128 bits.
 const MAX_VOLUME: u128 = u128::MAX / MAX_ORDERS as u128;
+const DAY_MS: u64 = 86_400_000;
+/// At six seconds a block.
+const DAY_BLOCKS: u64 = 14_400;
 /// Ten years, which keeps every deadline far from overflow.
-const MAX_PERIOD_MS: u64 = 3_650 * 86_400_000;
+const MAX_PERIOD_MS: u64 = 3_650 * DAY_MS;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[ink::scale_derive(Encode, Decode, TypeInfo)]
@@ -24,6 +27,14 @@ impl Period {
         match self {
             Period::Milliseconds(length) => length,
             Period::Blocks(length) => length.into(),
+        }
+    }
+
+    /// How long after a round's deadline its backed asks can still be matched.
+    pub fn pull_window(self) -> u64 {
+        match self {
+            Period::Milliseconds(_) => DAY_MS,
+            Period::Blocks(_) => DAY_BLOCKS,
         }
     }
 
@@ -65,7 +76,7 @@ pub struct Config {
     /// Token units in a lot.
     pub lot: u128,
     pub min_volume: u128,
-    /// `None` gives the improvement to whoever does the closing.
+    /// Also takes forfeited bonds. `None` gives the improvement to the closer, and bonds to nobody.
     pub improvement_to: Option<AccountId>,
     pub order_fee: u128,
     pub ties: Ties,

@@ -182,7 +182,8 @@ mod call_market {
         }
 
         /// An ask whose tokens stay in the caller's wallet until it is matched. If they cannot be
-        /// pulled then, the ask is dropped and the caller's whole bond is forfeited.
+        /// pulled then, the ask is dropped and the caller's whole bond is forfeited. A day after
+        /// the deadline it can no longer be matched, and expires with the bond intact.
         #[ink(message, payable)]
         pub fn submit_backed_ask(&mut self, price: u128, volume: u128) -> Result<u64> {
             let Config {
