@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from tarn import CallMarket
+from tarn.chain.call_market import CallMarketContract
 from tarnd.markets import call
 from tarnd.site import Site
 
@@ -52,6 +54,7 @@ def test_a_round_from_the_command_line(site, commands):
     assert "DOT/UNIT is idle" in status and "In round 1 you bought 2 DOT for 12 UNIT." in status
     assert commands.json("tarn call claim dot --as alice") == {"DOT": "2"}
     assert "(NothingToClaim)" in commands.error("tarn call claim DOT --as alice")
+    assert commands.json("tarn call claim all --as alice") == {"UNIT": "3"}
     assert commands.json("tarn call history")[0]["received"] == "11"
     assert commands.json("tarn call open --as bob") == {"round": 2}
 
@@ -65,6 +68,18 @@ def test_a_late_order_is_explained(embedded, commands):
     assert "deadline has passed" in commands.error("tarn call sell 5 --price 1 --as bob")
     status = commands.json("tarn call status --as bob --indicative")
     assert (status["state"], status["closable"], status["indicative_price"]) == ("ended", 1, None)
+
+
+def test_absurdly_dear_asks_do_not_spoil_the_indicative_price(embedded, commands):
+    site = Site.for_development(embedded)
+    call.deploy(site, call.Settings(token="DOT", lot="1"))
+    site.profile.save()
+    bob = site.wallet("bob")
+    market = CallMarket(bob)
+    market.buy(1, 6), market.sell(1, 5), market.deposit(2, "DOT")
+    for _ in range(2):
+        bob.contract(CallMarketContract).submit_ask(bob.key, 2**128 - 1, 1)
+    assert commands.json("tarn call status --indicative --as bob")["indicative_price"] == "5.5"
 
 
 def test_preview_of_the_worked_example(tmp_path, commands):

@@ -117,11 +117,13 @@ def deposit(run: Run, amount: str, asset: str) -> None:
 @command(app)
 def claim(
     run: Run,
-    amount: Annotated[str | None, typer.Argument(help="By default, all that is free.")] = None,
+    amount: Annotated[str | None, typer.Argument(help="By default, `all` that is free.")] = None,
     asset: Annotated[str | None, typer.Argument(help="By default, both.")] = None,
 ) -> None:
     """Move free funds to your wallet: everything, one asset, or an amount of one."""
-    if asset is None and amount and amount[0].isalpha():
+    if amount == "all":
+        amount = None
+    elif asset is None and amount and amount[0].isalpha():
         amount, asset = None, amount
     claimed = _market(run.wallet).claim(amount, asset)
     sent = " and ".join(f"{units} {symbol}" for symbol, units in claimed.items())

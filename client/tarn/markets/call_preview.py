@@ -78,13 +78,14 @@ def preview(orders: Sequence[BookOrder], *, pro_rata: bool = False) -> Preview:
 
 def scratch_trades(quotes: Sequence[Quote], *, pro_rata: bool = False) -> list[Trade]:
     """The trades of one round of these orders, whose ids count from 1."""
-    if sum(price * volume for _, price, volume in quotes) > MAX_UNITS // 2:
+    coin = sum(price * volume for side, price, volume in quotes if side == "Bid")
+    tokens = sum(volume for side, _, volume in quotes if side == "Ask")
+    # Asks' prices are not summed: a live round may hold any number of absurdly dear ones.
+    if max(coin, tokens) > MAX_UNITS // 2:
         raise TarnError(
             "the orders are worth more than the market can count",
             "use smaller numbers, or fewer decimals",
         )
-    coin = sum(price * volume for side, price, volume in quotes if side == "Bid")
-    tokens = sum(volume for side, _, volume in quotes if side == "Ask")
     trader = Key.generate()
     with _ScratchChain() as chain:
         chain.set_time(0)
