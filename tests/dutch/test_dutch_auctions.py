@@ -1,5 +1,6 @@
 """Listing, the curve, orders, closing and claims, through the built contract."""
 
+from contextlib import suppress
 from fractions import Fraction
 
 import pytest
@@ -37,16 +38,29 @@ def example_up_to_first_buy(world):
     return forth, back
 
 
+class MissedTheSecond(Exception):
+    """A busy node took a call late, and so at another price than the example's."""
+
+
 def send_at(world, auction, hours, trader, *calls):
     moment = world.run_to(auction, hours)
-    receipt = world.chain.submit(trader, calls, dry_run=False)
-    if world.chain.head().time_ms // 1000 != moment:
-        pytest.skip("the node was too busy to include a call within one given second")
-    return receipt
+    try:
+        return world.chain.submit(trader, calls, dry_run=False)
+    finally:
+        # A late call may also have been refused.
+        if world.chain.head().time_ms // 1000 != moment:
+            raise MissedTheSecond
 
 
 def test_the_worked_example(chain):
-    world = World(chain, node_curve=24)
+    for _ in range(5):
+        with suppress(MissedTheSecond):
+            play_the_worked_example(World(chain, node_curve=24))
+            return
+    pytest.fail("five times, the node was too busy to take a call within one given second")
+
+
+def play_the_worked_example(world):
     dutch = world.dutch
     forth, back = example_up_to_first_buy(world)
 
