@@ -148,3 +148,9 @@ def test_changing_a_market_cancels_its_orders_and_keeps_its_anchor():
     assert core.accounts[1].free == core.accounts[1].total
     assert [(m.listed, m.default_limit) for m in core.markets][1] == (True, 525 * 10**16)
     assert refusal(place, core, 1, BUY, 1) == Refusal.UnknownMarket
+
+
+def test_a_price_too_large_for_the_wire_halts_the_market():
+    core = funded_core(each=10**30, price=10**21)
+    orders = place(core, 1, SELL, 1), place(core, 2, BUY, 1)
+    assert [(order.status, order.limit) for order in orders] == [(OPEN, 0), (OPEN, 2**128 - 1)]

@@ -67,6 +67,15 @@ def test_records_cannot_be_dropped_or_repeated(disk):
             journal.read(disk, KEY)
 
 
+def test_a_gap_in_a_long_record_is_not_taken_for_a_torn_end(disk):
+    start = len(disk.files[LOG])
+    disk.journal.append(bytes(500))
+    disk.journal.append(b"acknowledged")
+    disk.files[LOG] = disk.files[LOG][: start + 50] + disk.files[LOG][start + 450 :]
+    with pytest.raises(Damaged, match=f"at byte {start}"):
+        journal.read(disk, KEY)
+
+
 def test_another_key_a_missing_file_and_a_shortened_earlier_log_are_named(disk):
     with pytest.raises(Damaged, match="another enclave"):
         journal.read(disk, bytes([1]) * 32)

@@ -11,7 +11,7 @@ from heapq import heappop, heappush
 
 import msgspec
 
-from tarn.protocol.amounts import PRICE_SCALE
+from tarn.protocol.amounts import MAX_UNITS, PRICE_SCALE
 from tarn.protocol.messages import (
     BUY,
     CANCELLED,
@@ -84,11 +84,11 @@ class Market:
 
     def set_anchor(self, last_good: Fraction) -> None:
         collared = last_good * Fraction(RATE_SCALE + self.terms.collar, RATE_SCALE)
-        self.default_limit = int(collared * PRICE_SCALE)
+        self.default_limit = min(int(collared * PRICE_SCALE), MAX_UNITS)
 
     def set_price(self, price: Fraction | None, valid_until_ms: int) -> None:
-        """None halts the market."""
-        if price is None or valid_until_ms < self._ledger.now_ms:
+        """None halts the market, as does a price too large for a fill to report."""
+        if price is None or valid_until_ms < self._ledger.now_ms or price * PRICE_SCALE > MAX_UNITS:
             self.valid_until_ms = -1
             return
         self.valid_until_ms = valid_until_ms

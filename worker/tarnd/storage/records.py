@@ -94,7 +94,7 @@ class SealedFile:
             return record
         # An interrupted write leaves the file short, or with a stretch that is still zero.
         unwritten = len(body) < length or bytes(16) in body or body.endswith(bytes(4))
-        if unwritten and start + length >= len(data):
+        if unwritten and start + length >= len(data) and self._marker not in body:
             return None
         raise Damaged(self.name, f"is damaged at byte {offset}")
 
