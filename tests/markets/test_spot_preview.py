@@ -56,6 +56,20 @@ def test_the_last_price_is_asked_for_only_when_it_decides(preview):
         preview("buy,5,210 sell,5,200")
 
 
+@pytest.mark.parametrize(
+    ("rows", "price"),
+    [("buy,9,230 sell,4,180", 215), ("buy,4,230 sell,9,180", 190), ("buy,4,230 sell,4,180", 200)],
+)
+def test_the_last_price_may_lie_between_ticks(preview, rows, price):
+    assert preview(rows, tick=5, last_price="203.5") == Clearing(price, 4)
+
+
+def test_prices_and_quantities_may_fill_64_bits(preview):
+    large = 9 * 10**18
+    rows = f"buy,{large},{large} sell,{large // 2},{large - 1}"
+    assert preview(rows, last_price=10**20) == Clearing(large, large // 2)
+
+
 def test_a_book_larger_than_one_call_is_one_auction(preview):
     rows = " ".join(f"buy,1,{price} sell,1,{price}" for price in range(1, 402))
     assert preview(rows, last_price=1) == Clearing(201, 201)
@@ -65,10 +79,10 @@ def test_a_book_larger_than_one_call_is_one_auction(preview):
     ("rows", "options", "message"),
     [
         ("buy,1,5 sell,1,4.5", {}, r"row 3: the price, 4.5, is not a multiple of the tick, 1"),
-        ("buy,1,5", {"last_price": "4.5"}, "the last price, 4.5, is not a multiple"),
+        ("buy,1,5", {"last_price": "0"}, "the last price is zero"),
         ("buy,1,5", {"tick": "0"}, "the tick is zero"),
-        ("buy,1,5", {"tick": "0.000000000000000001"}, r"over 2\^62 ticks"),
-        (f"buy,{10**35},5", {}, r"\(Overflow\). Scale"),
+        ("buy,1,19", {"tick": "0.000000000000000001"}, r"2\^64 ticks or more"),
+        (f"buy,{10**35},5 sell,1,5", {}, r"\(Overflow\). Scale"),
     ],
 )
 def test_a_book_that_no_market_would_take_is_refused(preview, rows, options, message):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from math import gcd
 
 from tarn.chain.embedded import EmbeddedChain
 from tarn.chain.exchange import MAX_ORDERS_PER_CALL, Exchange
@@ -14,7 +15,7 @@ from tarn.markets.exchange_types import Clearing
 from tarn.protocol.amounts import PRICE_DECIMALS, Number, from_units, to_units
 from tarn.protocol.keys import development_key
 
-_MAX_TICKS = 2**62
+_MAX_TICKS = 2**64 - 1
 _MAX_QUANTITY_DECIMALS = 18
 _PLENTY = 2**120
 
@@ -24,41 +25,44 @@ def preview_auction(
 ) -> Clearing:
     """The arguments override the book's own. The tick is 1 unless either gives it.
 
-    The last price is needed only when it decides between equally good prices.
+    The last price is needed only when it decides between equally good prices. It may lie between
+    ticks, as it can in a market whose tick has changed.
     """
     step = to_price((book.tick or 1) if tick is None else tick, "the tick")
     decimals = min(_decimals([order.quantity for order in book.orders]), _MAX_QUANTITY_DECIMALS)
-    # The rule does not depend on scale, so the contract sees whole ticks and whole units.
-    orders = [
-        NewOrder(
-            Side.BUY if order.side == "buy" else Side.SELL,
-            _ticks(order.price, step, f"{order.place}: the price"),
-            to_units(order.quantity, decimals, f"{order.place}: the quantity"),
-        )
-        for order in book.orders
+    prices = [_on_tick(order.price, step, f"{order.place}: the price") for order in book.orders]
+    quantities = [
+        to_units(order.quantity, decimals, f"{order.place}: the quantity") for order in book.orders
     ]
     last = book.last_price if last_price is None else last_price
     if last is None:
         # The price never falls as the last price rises, so the two extremes bound it.
-        lasts = [1, 2 * max((order.price for order in orders), default=1)]
+        lasts = [step, 2 * max(prices, default=step)]
     else:
-        lasts = [_ticks(last, step, "the last price")]
-    outcomes = [_run_auction(orders, ticks) for ticks in lasts]
+        lasts = [to_price(last, "the last price")]
+    # The rule does not depend on scale, so the contract sees the smallest whole numbers that do.
+    unit, lot = gcd(step, *lasts), gcd(*quantities)
+    orders = [
+        NewOrder(Side.BUY if order.side == "buy" else Side.SELL, price // unit, quantity // lot)
+        for order, price, quantity in zip(book.orders, prices, quantities, strict=True)
+    ]
+    outcomes = [_run_auction(orders, step // unit, price // unit) for price in lasts]
     (lowest, volume), (highest, _) = outcomes[0], outcomes[-1]
     if lowest != highest:
         raise TarnError(
-            f"this book clears between {from_price(lowest * step)} and "
-            f"{from_price(highest * step)}, depending on the last price",
+            f"this book clears between {from_price(lowest * unit)} and "
+            f"{from_price(highest * unit)}, depending on the last price",
             "give it with --last-price",
         )
-    return Clearing(from_price(lowest * step) if volume else None, from_units(volume, decimals))
+    price = from_price(lowest * unit) if volume else None
+    return Clearing(price, from_units(volume * lot, decimals))
 
 
 def _decimals(numbers: Sequence[Decimal]) -> int:
     return max((len(f"{number:f}".partition(".")[2].rstrip("0")) for number in numbers), default=0)
 
 
-def _ticks(price: Number, step: int, what: str) -> int:
+def _on_tick(price: Number, step: int, what: str) -> int:
     ticks, rest = divmod(to_price(price, what), step)
     if rest:
         raise TarnError(
@@ -66,11 +70,11 @@ def _ticks(price: Number, step: int, what: str) -> int:
             "correct it, or give the market's tick with --tick",
         )
     if ticks > _MAX_TICKS:
-        raise TarnError(f"{what} is over 2^62 ticks", "give a larger --tick")
-    return ticks
+        raise TarnError(f"{what} is 2^64 ticks or more", "give a larger --tick")
+    return ticks * step
 
 
-def _run_auction(orders: Sequence[NewOrder], last_price: int) -> tuple[int, int]:
+def _run_auction(orders: Sequence[NewOrder], tick: int, last_price: int) -> tuple[int, int]:
     """The price and the volume, both zero if nothing trades."""
     key = development_key("alice")
     room = len(orders) + 1
@@ -90,16 +94,17 @@ def _run_auction(orders: Sequence[NewOrder], last_price: int) -> tuple[int, int]
             oracle=key.public,
             parameters=parameters,
         )
-        market = exchange.instant_launch(
-            key, Listing(base, quote, Terms(1, 1, 0, 0, 0), last_price)
-        )
         for token in (base, quote):
             exchange.deposit(key, SubAccount(key.public), token, _PLENTY)
-        batches = [
-            exchange.place_call(market, 0, orders[first : first + MAX_ORDERS_PER_CALL])
-            for first in range(0, len(orders), MAX_ORDERS_PER_CALL)
-        ]
         try:
+            # A market must be launched at a price on its tick, so the real tick comes second.
+            listing = Listing(base, quote, Terms(last_price, 1, 0, 0, 0), last_price)
+            market = exchange.instant_launch(key, listing)
+            exchange.update_market(key, market, Terms(tick, 1, 0, 0, 0))
+            batches = [
+                exchange.place_call(market, 0, orders[first : first + MAX_ORDERS_PER_CALL])
+                for first in range(0, len(orders), MAX_ORDERS_PER_CALL)
+            ]
             exchange.submit(key, batches)
         except Rejected as refusal:
             refusal.remedy = "scale the prices or the quantities down"
