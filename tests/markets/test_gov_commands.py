@@ -1,12 +1,15 @@
+from datetime import date
 from decimal import Decimal
 
 import pytest
 from market_rig import BTC, DOT, Rig
 
 from tarn.chain.exchange import Exchange
-from tarn.chain.governance import Invoke
+from tarn.chain.governance import Governance, Invoke
 from tarn.errors import TarnError
-from tarn.markets.exchange_types import PerpListing
+from tarn.markets._explainer import Explainer
+from tarn.markets.exchange_types import PerpListing, SpotListing
+from tarn.protocol.keys import to_address
 
 
 def test_a_vote_suspends_a_market(chain, commands):
@@ -84,6 +87,32 @@ def test_each_other_action_does_what_it_says(rig):
     assert rig.spot("bob").closed_orders(DOT)[0].status == "market-closed"
     assert (eve.holdings()["USDT"], eve.holdings()["GOV"]) == (Decimal("1.5"), 30)
     assert alice.summary().voting_period_ms == 90 * 60_000
+
+
+def test_a_vote_edits_a_funding_calendar(rig, commands):
+    actions = rig.assembly("alice").actions
+    action = actions.set_calendar(f"{BTC}-PERP", [date(2030, 1, 1), date(2030, 7, 4)], [])
+    # Funding fell due during the vote, and cannot be paid until there is a price.
+    assert rig.enact(action).status == "passed"
+    rig.publish(50_000)
+    rig.keep()
+    assert rig.perp("bob").info(BTC).holidays == [date(2030, 1, 1), date(2030, 7, 4)]
+    line = f"tarn gov propose calendar {BTC} --as alice"
+    words = commands.json(f"{line} --holiday 2030-12-25 --workday 2030-01-01")["action"]
+    assert "2030-07-04 2030-12-25" in words and "2030-01-01" not in words
+    assert "nothing is being changed" in commands.error(line)
+
+    explainer = Explainer(rig.keeper)
+    awaited = [explainer.name_refusal(action, code).split()[-1] for code in action.retry_on]
+    assert awaited == ["(MarketLocked)", "(StalePrice)", "(FundingBehind)"]
+
+
+def test_fees_in_the_native_coin_are_kept_out_of_the_community_pool(rig):
+    listing = SpotListing(pair="DOT/UNIT", price=Decimal(1), tick=Decimal(1), lot=Decimal(1))
+    market, actions = rig.spot("bob").launch(listing).id, rig.assembly("alice").actions
+    pool = to_address(rig.keeper.contract(Governance).address)
+    with pytest.raises(TarnError, match="could never leave the community pool"):
+        actions.pay_out_fees(market, pool)
 
 
 def test_a_demolished_market_gives_up_its_name_and_closes_its_positions(rig):

@@ -12,7 +12,7 @@ from tarn.cli.kit import Run
 from tarn.errors import TarnError
 
 if TYPE_CHECKING:
-    from tarn.markets.exchange_types import MarginTier, PerpListing, SpotListing
+    from tarn.markets.exchange_types import MarginTier, PerpInfo, PerpListing, SpotListing
 
 Amount = Annotated[str, typer.Argument(metavar="AMOUNT")]
 AssetName = Annotated[str, typer.Argument(metavar="ASSET", help="A symbol or a token's address.")]
@@ -40,6 +40,14 @@ _FEE = typer.Option(metavar="PERCENT", help="Such as 0.1%.")
 Holidays = Annotated[
     list[str] | None, typer.Option("--holiday", metavar="DATE", help="A day without funding.")
 ]
+Workdays = Annotated[
+    list[str] | None,
+    typer.Option("--workday", metavar="DATE", help="A holiday to take off the list."),
+]
+Summers = Annotated[
+    list[str] | None,
+    typer.Option("--summer", metavar="FIRST..END", help="Replaces the list of summer times."),
+]
 
 
 def plain_order(
@@ -52,6 +60,15 @@ def plain_order(
 ) -> dict[str, Any]:
     kind = "atomic" if atomic else "market" if at_market else "limit"
     return {"market": market, "size": size, "price": limit, "kind": kind}
+
+
+def edited_calendar(
+    found: "PerpInfo", holiday: Holidays, workday: Workdays, summer: Summers
+) -> tuple[set[date], list[tuple[date, date]]]:
+    added, removed = ({parse_date(day) for day in days or ()} for days in (holiday, workday))
+    spans = (span.partition("..") for span in summer or ())
+    summers = [(parse_date(first), parse_date(end)) for first, _, end in spans]
+    return {*found.holidays, *added} - removed, summers or found.summers
 
 
 def parse_date(text: str) -> date:

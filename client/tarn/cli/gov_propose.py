@@ -102,6 +102,24 @@ def _update(run: Run, changes: dict[str, Any]) -> "Action":
     return _actions(run).update(**changes)
 
 
+@_proposal("calendar")
+def _calendar(
+    run: Run,
+    market: option.Market,
+    holiday: option.Holidays = None,
+    workday: option.Workdays = None,
+    summer: option.Summers = None,
+) -> "Action":
+    """Edit a perpetual's funding calendar. Dates are New York's."""
+    from tarn.markets.perp import PerpExchange
+
+    if not (holiday or workday or summer):
+        raise TarnError("nothing is being changed", "give --holiday, --workday or --summer")
+    perp = PerpExchange(run.wallet)
+    edited = option.edited_calendar(perp.info(market), holiday, workday, summer)
+    return _actions(run).set_calendar(perp.market(market).id, *edited)
+
+
 @_proposal("status")
 def _status(
     run: Run,

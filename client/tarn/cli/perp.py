@@ -175,24 +175,14 @@ def calendar(
     run: Run,
     market: option.Market,
     holiday: option.Holidays = None,
-    workday: Annotated[
-        list[str] | None, typer.Option(metavar="DATE", help="A holiday to take off the list.")
-    ] = None,
-    summer: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FIRST..END", help="Replaces the list of summer times."),
-    ] = None,
+    workday: option.Workdays = None,
+    summer: option.Summers = None,
 ) -> None:
     """Show a funding calendar or, as the market's admin, edit it. Dates are New York's."""
     found = _open(run.reader).info(market)
     if holiday or workday or summer:
-        added, removed = (
-            {option.parse_date(day) for day in days or ()} for days in (holiday, workday)
-        )
-        spans = (span.partition("..") for span in summer or ())
-        summers = [(option.parse_date(first), option.parse_date(end)) for first, _, end in spans]
         exchange = _open(run.wallet)
-        exchange.set_calendar(market, {*found.holidays, *added} - removed, summers or found.summers)
+        exchange.set_calendar(market, *option.edited_calendar(found, holiday, workday, summer))
         found = exchange.info(market)
     rows = [("holiday", day, None) for day in found.holidays]
     listed = table(

@@ -1,6 +1,7 @@
 """Makes the actions that can be proposed, from human terms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from functools import cached_property
 
 from msgspec.structs import replace
@@ -13,15 +14,15 @@ from tarn.chain.oracle import Listing, Oracle
 from tarn.errors import TarnError
 from tarn.markets._choices import choose
 from tarn.markets._directory import Directory
-from tarn.markets._listings import changed_terms, to_listing
+from tarn.markets._listings import changed_terms, to_calendar, to_listing
 from tarn.markets._parameters import change_parameters, spell_parameters
 from tarn.markets.exchange_types import SpotListing
 from tarn.protocol.amounts import Number
 from tarn.protocol.durations import parse_duration
 from tarn.wallet import Wallet
 
-_MARKET_LOCKED = b"\0"
-"""The code of the exchange's one error that means "not now"."""
+_NOT_NOW = bytes([0, 38, 52])
+"""The codes of the exchange's MarketLocked, StalePrice and FundingBehind, which pass with time."""
 
 
 class Actions:
@@ -41,6 +42,13 @@ class Actions:
         return _on_exchange(
             self._exchange.update_market_call(pair.id, changed_terms(pair, changes))
         )
+
+    def set_calendar(
+        self, market: str | int, holidays: Iterable[date], summers: Iterable[tuple[date, date]]
+    ) -> Action:
+        """Replaces both lists, which are as for `PerpExchange.set_calendar`."""
+        number, calendar = self._directory.find(market).id, to_calendar(holidays, summers)
+        return _on_exchange(self._exchange.set_calendar_call(number, calendar))
 
     def set_status(self, market: str | int, status: str) -> Action:
         wanted = choose(Status, status, "status")
@@ -76,8 +84,13 @@ class Actions:
         return Invoke.of(self._wallet.contract(Oracle).call("set_feed", listing))
 
     def pay_out_fees(self, market: str | int, to: str) -> Action:
-        number, account = self._directory.find(market).id, self._wallet.account(to)
-        return _on_exchange(self._exchange.pay_out_fees_call(number, account))
+        pair, account = self._directory.find(market), self._wallet.account(to)
+        if pair.quote.token is None and account == self._governance.address:
+            raise TarnError(
+                "these fees are in the native coin, which could never leave the community pool",
+                "name another account",
+            )
+        return _on_exchange(self._exchange.pay_out_fees_call(pair.id, account))
 
     def spend(self, amount: Number, asset: str, to: str) -> Action:
         found = self._wallet.asset(asset)
@@ -107,4 +120,4 @@ class Actions:
 
 
 def _on_exchange(call: Call) -> Invoke:
-    return Invoke.of(call, retry_on=_MARKET_LOCKED)
+    return Invoke.of(call, retry_on=_NOT_NOW)
