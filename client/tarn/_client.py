@@ -3,17 +3,19 @@
 import asyncio
 import os
 import time
-from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack
+from collections.abc import AsyncIterator, Iterator
+from contextlib import AsyncExitStack, contextmanager
 from datetime import timedelta
 from decimal import Decimal
 from typing import Self, TypedDict, Unpack
+
+import msgspec
 
 from tarn._custody import Custody
 from tarn._link import Link
 from tarn._prices import fetch_price
 from tarn._records import GENERATED_ID, Balance, Directory, Fill, Market, Order, Withdrawal
-from tarn.errors import Rejected, TarnError
+from tarn.errors import Rejected, TarnError, Unavailable
 from tarn.files import parse_expiry
 from tarn.protocol import messages as wire
 from tarn.protocol.amounts import PRICE_DECIMALS, Number, to_units
@@ -26,6 +28,7 @@ from tarn.wallet import Wallet
 _DEFAULT_LIFETIME_S = 86_400
 _LATEST_EXPIRY_S = 10**10
 _POLL_S = 0.1
+_RATE_LIMIT_PAUSE_S = 1
 _ZERO = u128(0)
 
 
@@ -140,7 +143,8 @@ class Client:
     async def cancel_all(self, market: str | None = None) -> int:
         """Returns how many were cancelled."""
         index = self._directory.listing(market).index if market else wire.ALL_MARKETS
-        (reply,) = await self._link.request(wire.CANCEL_ALL_REQUEST.pack(wire.CANCEL_ALL, index))
+        request = wire.CANCEL_ALL_REQUEST.pack(wire.CANCEL_ALL, index, os.urandom(16))
+        (reply,) = await self._link.request(request)
         return wire.Done.unpack(reply).total
 
     async def orders(self, *, finished: bool = False) -> list[Order]:
@@ -163,37 +167,36 @@ class Client:
         """Moves funds from the wallet into the darkpool, and returns once they are credited."""
         if self._owner != self._wallet.key.public:
             raise Rejected("NotPermitted", *wire.EXPLANATIONS[wire.Refusal.NotPermitted])
-        position = await asyncio.to_thread(self._custody._deposit, amount, asset)
-        try:
+        with _remedy(
+            Unavailable, "see `tarn wallet` before you deposit again: it may have gone through"
+        ):
+            position = await asyncio.to_thread(self._custody._deposit, amount, asset)
+        with _remedy(
+            TarnError, "do not deposit again: it is in the vault, to be credited or refunded"
+        ):
             while (await self._progress()).inbox_consumed <= position:
                 await asyncio.sleep(_POLL_S)
-        except TarnError as error:
-            error.remedy = "do not deposit again: it is in the vault, to be credited or refunded"
-            raise
 
     async def withdraw(self, amount: Number, asset: str, *, wait: bool = True) -> Withdrawal:
         """Debits the pool at once. With `wait`, then awaits the commit and claims the funds."""
         index = self._custody._index(asset)
         units = u128(self._directory.assets[index].units(amount))
         request = wire.WITHDRAW_REQUEST.pack(wire.WITHDRAW, index, units, os.urandom(16))
-        try:
+        (reply,) = await self._link.request(request)
+        withdrawal = self._directory.withdrawal(reply, 0)
+        if not wait:
+            return withdrawal
+        with _remedy(
+            TarnError, "do not withdraw again: the amount is debited, and `tarn claim` collects it"
+        ):
             while True:
-                # The same token again finds the same withdrawal.
-                (reply,) = await self._link.request(request)
-                withdrawal = self._directory.withdrawal(
-                    reply, (await self._progress()).settled_epoch
-                )
-                if not wait:
-                    return withdrawal
-                if withdrawal.status == "settled":
-                    await asyncio.to_thread(self._custody._claim_one, index)
-                    return withdrawal
-                await asyncio.sleep(_POLL_S)
-        except Rejected:
-            raise
-        except TarnError as error:
-            error.remedy = "nothing is lost: check `tarn balance` later, and run `tarn claim`"
-            raise
+                epoch = self._link.progress.settled_epoch
+                if await self._is_settled(withdrawal):
+                    break
+                while (await self._progress()).settled_epoch == epoch:
+                    await asyncio.sleep(_POLL_S)
+            await asyncio.to_thread(self._custody._claim_one, index)
+        return msgspec.structs.replace(withdrawal, status="settled")
 
     async def withdrawals(self) -> list[Withdrawal]:
         messages = await self._list(wire.LIST_WITHDRAWALS)
@@ -256,8 +259,26 @@ class Client:
         )
 
     async def _progress(self) -> wire.Done:
-        await self._list(wire.STATUS)
+        await self._poll(wire.STATUS)
         return self._link.progress
+
+    async def _is_settled(self, withdrawal: Withdrawal) -> bool:
+        """The oldest record from its number on is its own, or else one made after it."""
+        oldest = (await self._poll(wire.LIST_WITHDRAWALS, withdrawal.number - 1))[0]
+        return (
+            self._directory.withdrawal(oldest, self._link.progress.settled_epoch).status
+            == "settled"
+        )
+
+    async def _poll(self, kind: int, after: int = 0) -> list[bytes]:
+        """A listing that the caller did not ask for, and so should not hear is rate-limited."""
+        while True:
+            try:
+                return await self._list(kind, after)
+            except Rejected as refusal:
+                if refusal.name != wire.Refusal.RateLimited.name:
+                    raise
+            await asyncio.sleep(_RATE_LIMIT_PAUSE_S)
 
     async def _list(self, kind: int, after: int = 0, finished: bool = False) -> list[bytes]:
         """All pages. A listed record starts with the number that the next page follows."""
@@ -293,6 +314,16 @@ class Client:
     async def _set_trading_key(self, address: str, *, allowed: bool) -> None:
         key = self._wallet.account(address)
         await self._link.request(wire.AUTHORISE_REQUEST.pack(wire.AUTHORISE, key, allowed))
+
+
+@contextmanager
+def _remedy(kind: type[TarnError], remedy: str) -> Iterator[None]:
+    """For steps after money has moved, where "try again" would move it twice."""
+    try:
+        yield
+    except kind as error:
+        error.remedy = remedy
+        raise
 
 
 def _naming(kind: int, order: Order | int | str) -> bytes:

@@ -125,10 +125,51 @@ async def test_handshakes_are_limited_in_number_time_and_rate(limited, monkeypat
     ):
         url = f"{pool.worker.url}/session"
         silent = [await http.ws_connect(url) for _ in range(2)]
-        with pytest.raises(aiohttp.WSServerHandshakeError, match="429"):
-            await http.ws_connect(url)
-        for socket in silent:
-            await socket.receive_bytes()
-            assert (await socket.receive(timeout=30)).type is not aiohttp.WSMsgType.BINARY
+        await pool.client("alice")
+        for socket in silent:  # One gave way to Alice, and the other ran out of time.
+            while (await socket.receive(timeout=30)).type is aiohttp.WSMsgType.BINARY:
+                pass
         statuses = [(await http.get(url)).status for _ in range(100)]
         assert statuses[0] == 400 and 429 in statuses
+
+
+async def test_connections_past_the_limit_are_closed_at_once(limited):
+    async with limited(connections=3) as pool:
+        host, port = pool.config.host, pool.config.port
+        streams = [await asyncio.open_connection(host, port) for _ in range(3)]
+        await asyncio.sleep(0.1)
+        streams.append(await asyncio.open_connection(host, port))
+        assert await asyncio.wait_for(streams[3][0].read(), 10) == b""
+        assert not streams[0][0].at_eof()
+        for _, writer in streams:
+            writer.close()
+
+
+async def test_pings_count_as_requests(local_pool):
+    async with raw_session(local_pool, Key.generate()) as session:
+        with suppress(ConnectionError):
+            for _ in range(5000):
+                await session.socket.ping()
+        assert await session.is_cut_off()
+    assert refusals(local_pool, "flooding") == 1
+
+
+async def test_a_busy_trading_key_cannot_keep_its_owner_from_revoking_it(limited):
+    async with limited(requests_per_second=100, sessions_per_account=1) as pool:
+        alice = await pool.client("alice", {"USDT": 10})
+        await alice.authorise("eve")
+        bot = await pool.client("eve", account="alice")
+        results = await asyncio.gather(*(bot.orders() for _ in range(6)), return_exceptions=True)
+        assert results[-1].name == "RateLimited"
+        await alice.revoke("eve")
+        assert not refusals(pool, "sessions per account")
+
+
+async def test_a_withdrawal_is_not_reported_refused_once_it_is_debited(limited):
+    async with limited(requests_per_second=100) as pool:
+        alice = await pool.client("alice", {"USDT": 10})
+        withdrawal = asyncio.create_task(alice.withdraw(4, "USDT"))
+        await pool.until(lambda: pool.core.accounts[1].withdrawals)
+        await asyncio.gather(*(alice.orders() for _ in range(4)), return_exceptions=True)
+        assert (await withdrawal).status == "settled"
+        assert alice.wallet.holdings()["USDT"] == 999_994

@@ -35,6 +35,14 @@ async def test_a_lost_reply_doubles_no_unnamed_order_and_no_withdrawal(local_poo
     assert (len(await alice.orders()), (await alice.balances())["USDT"].pool) == (1, 993)
 
 
+async def test_a_resent_cancel_all_spares_the_order_that_followed_it(local_pool, monkeypatch):
+    bob = await local_pool.client("bob", {"DOT": 10})
+    await bob.sell(DOT, 1)
+    lose_next_reply(monkeypatch)
+    cancelled, requoted = await asyncio.gather(bob.cancel_all(), bob.sell(DOT, 2))
+    assert (cancelled, await bob.orders()) == (1, [requoted])
+
+
 async def test_fills_made_during_an_outage_are_not_missed(local_pool):
     alice, bob = await local_pool.traders()
     await bob.sell(DOT, 100)
@@ -67,9 +75,10 @@ async def test_cancel_on_disconnect_takes_only_the_orders_that_asked(local_pool)
     lasting = await bob.sell(DOT, 1)
     async with Client("bob", cancel_on_disconnect=True) as bot:
         fleeting = await bot.sell(DOT, 2)
-        async with Client("bob"):
-            pass
-        assert len(await bob.orders()) == 2
+        async with Client("bob", cancel_on_disconnect=True) as other_bot:
+            others = await other_bot.sell(DOT, 3)
+        assert (await bob.wait(others)).status == "cancelled"
+        assert await bob.orders() == [lasting, fleeting]
     assert (await bob.wait(fleeting)).status == "cancelled"
     assert await bob.orders() == [lasting]
 

@@ -154,3 +154,14 @@ def test_a_price_too_large_for_the_wire_halts_the_market():
     core = funded_core(each=10**30, price=10**21)
     orders = place(core, 1, SELL, 1), place(core, 2, BUY, 1)
     assert [(order.status, order.limit) for order in orders] == [(OPEN, 0), (OPEN, 2**128 - 1)]
+
+
+def test_trading_resumes_after_a_clock_that_ran_ahead_is_put_right():
+    core = funded_core(match_delay_ms=250)
+    core.advance(3_600_000)
+    orders = place(core, 1, SELL, 1), place(core, 2, BUY, 1)
+    core.advance(5000)
+    core.advance(5250)
+    assert orders[0].status == OPEN
+    set_price(core, 5, valid_until_ms=9000)
+    assert [order.status for order in orders] == [FILLED, FILLED]

@@ -26,7 +26,7 @@ def hexed(data):
 LAYOUTS = {
     "PLACE_REQUEST": "u8 u16 u8 u8 u128 u128 u128 u64 40",
     "ORDER_REQUEST": "u8 u64 40",
-    "CANCEL_ALL_REQUEST": "u8 u16",
+    "CANCEL_ALL_REQUEST": "u8 u16 16",
     "WITHDRAW_REQUEST": "u8 u8 u128 16",
     "AUTHORISE_REQUEST": "u8 32 bool",
     "QUERY_REQUEST": "u8 u64 bool",

@@ -297,6 +297,7 @@ class World:
         await self.attempt(self.read_inbox)
         for trader in self.traders:
             self.send(trader)
+        await self.flush()
         await self.commit()
         await self.commit()
         self.check_core()

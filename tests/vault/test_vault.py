@@ -7,7 +7,7 @@ import msgspec
 import pytest
 
 from support.chains import HostileToken, pass_time, rejected
-from tarn import Custody, Rejected
+from tarn import Custody, Rejected, Wallet
 from tarn.chain.token import Token
 from tarn.chain.vault import Terms, Vault
 from tarn.profile import Profile
@@ -342,3 +342,13 @@ def test_a_slot_is_kept_while_its_owner_is_owed_or_has_deposited_again(bench):
     bench.commit()
     assert bench.custody("alice").claim() == {"GOOD": 10}
     assert bench.custody("bob").settled_balances() == {"GOOD": 3}
+
+
+def test_a_trader_with_a_fifth_of_a_coin_can_still_exit(short):
+    trader = Key.generate()
+    short.chain.transfer(ADMIN, [(trader.public, 5 * 10**12)])
+    short.vault.deposit(trader, COIN, 10**12)
+    short.commit()
+    short.chain.transfer(trader, [(ADMIN.public, short.chain.balance(trader.public) - 2 * 10**11)])
+    short.freeze_when_due()
+    assert Custody(Wallet(short.site.profile, short.chain, trader)).exit() == {"UNIT": 1}

@@ -4,10 +4,11 @@ Each step can be repeated after any failure. An epoch is in the log before its c
 and is sent again, with the same withdrawals, until the finalized chain shows it.
 """
 
+import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from tarn.chain import Receipt
+from tarn.chain.base import FINALITY_TIMEOUT_S, Receipt
 from tarn.chain.vault import Vault
 from tarn.errors import Unavailable
 from tarnd.enclave.core import Ended
@@ -18,6 +19,7 @@ from tarnd.storage.recorder import Recorder
 from tarnd.table import TableSealer
 from tarnd.tee import WorkerKeys
 
+_FINALITY_POLL_S = 0.1
 _MAX_FREED_PER_COMMIT = 64
 
 
@@ -61,7 +63,7 @@ class Settlement:
 
     async def commit(self) -> Committed:
         """Ends the epoch, unless the last is still unsettled, and sees its commit finalized."""
-        core, chain = self._core, self._vault.chain
+        core = self._core
         if not core.inbox_consumed:
             await self.read_inbox()  # No commit is valid without the fee account's entry.
         if core.ended is None:
@@ -77,8 +79,7 @@ class Settlement:
         call_bytes = 0
         if status.head.epoch < ended.commit.epoch:
             receipts, call_bytes = await in_thread(self._send, ended)
-        block = receipts[-1].block if receipts else (await in_thread(chain.head)).number
-        await in_thread(chain.wait_finalized, block)
+        await self._await_finality(ended, receipts)
         head = (await in_thread(self._vault.status, finalized=True)).head
         if (head.epoch, head.state_hash) != (ended.commit.epoch, ended.commit.state_hash):
             raise Unavailable("the commit was not finalized", "let the worker try again")
@@ -90,10 +91,25 @@ class Settlement:
             time_ms=head.time_ms,
             state_hash=head.state_hash,
             withdrawals=len(ended.commit.withdrawals),
-            block=block if receipts else None,
+            block=receipts[-1].block if receipts else None,
             weight_us=sum(weights) if weights else None,
             call_bytes=call_bytes,
         )
+
+    async def _await_finality(self, ended: Ended, receipts: list[Receipt]) -> None:
+        chain = self._vault.chain
+        if receipts:
+            block = receipts[-1].block
+        elif (await in_thread(self._vault.status, finalized=True)).head.epoch < ended.commit.epoch:
+            # A development node that restarts finalizes nothing until it makes a new block.
+            block = (await in_thread(chain.tick, self._keys.account)).block
+        else:
+            return
+        # Polled from here, since a thread that waited would hold up a stop.
+        for _ in range(round(FINALITY_TIMEOUT_S / _FINALITY_POLL_S)):
+            if await in_thread(chain.finalized_number) >= block:
+                return
+            await asyncio.sleep(_FINALITY_POLL_S)
 
     def _send(self, ended: Ended) -> tuple[list[Receipt], int]:
         extrinsics = self._vault.commit_extrinsics(ended.commit, self._sealer.pages(ended))

@@ -10,6 +10,7 @@ from tarnd.storage.disk import Disk
 from tarnd.storage.journal import Journal
 from tarnd.storage.recorder import replay
 
+_NODE_BEHIND = "the node is behind the sealed state", "let it sync, or check its address"
 _LOST = "restore a copy made since the last commit; without one, traders must freeze and exit"
 
 
@@ -22,6 +23,8 @@ def open_state(disk: Disk, key: bytes, status: Status) -> tuple[Core, Journal]:
         contents = journal.read(disk, key)
         core = replay(contents)
         check_current(core, status)
+        if status.inbox.length < core.inbox_consumed:
+            raise TarnError(*_NODE_BEHIND)
         return core, Journal.resume(disk, key, contents)
     if status.head.epoch:
         raise MustStop(
@@ -51,7 +54,7 @@ def check_current(core: Core, status: Status) -> None:
             f"the sealed state is older than the chain's: epoch {max(known)} against {head.epoch}",
             _LOST,
         )
-    if head.epoch < core.settled_epoch or status.inbox.length < core.inbox_consumed:
-        raise TarnError("the node is behind the sealed state", "let it sync, or check its address")
+    if head.epoch < core.settled_epoch:
+        raise TarnError(*_NODE_BEHIND)
     if known[head.epoch] != head.state_hash:
         raise MustStop(f"the sealed state is not the one committed at epoch {head.epoch}", _LOST)

@@ -8,14 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from aiohttp import web
-
 from tarn.chain.vault import Vault
 from tarn.errors import TarnError
 from tarn.protocol import attestation
 from tarn.protocol.channel import Challenge
 from tarn.protocol.durations import parse_duration
 from tarn.wallet import Wallet
+from tarnd.api.listener import listening
 from tarnd.api.server import make_app
 from tarnd.api.sessions import Sessions
 from tarnd.config import Config
@@ -32,6 +31,7 @@ from tarnd.storage.recorder import Recorder
 from tarnd.tee import WorkerKeys
 
 _TICK_S = 0.01
+_STOP_TIMEOUT_S = 5
 _INBOX_POLL_S = 0.2
 _PUBLISH_EVERY_S = 5
 _ATTEST_EVERY_S, _ATTEST_RETRY_S = 3600, 10
@@ -65,14 +65,15 @@ class Worker:
     async def __aexit__(self, *_: object) -> None:
         await self._exit.aclose()
 
-    def spawn(self, loop: Coroutine[Any, Any, None]) -> None:
+    def spawn(self, loop: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         """Runs a further endless loop for as long as the worker does."""
         self._tasks.append(asyncio.create_task(loop))
+        return self._tasks[-1]
 
     async def wait_for(self, condition: Callable[[], bool]) -> None:
         """Raises whatever ends the worker first."""
         while not condition():
-            done, _ = await asyncio.wait([self._saving, *self._tasks], timeout=0.05)
+            done, _ = await asyncio.wait(self._tasks, timeout=0.05)
             for task in done:
                 task.result()
 
@@ -101,35 +102,22 @@ class Worker:
         self.monitor = Monitor(config, self._reader, keys, self.board, status, self._clock)
         free_after_ms = parse_duration(config.vault.free_slots_after)
         self._settlement = Settlement(recorder, vault, keys, self._clock, free_after_ms)
-        self._saving = asyncio.create_task(recorder.keep_saving())
+        self._storing = self.spawn(recorder.keep_saving()), self.spawn(recorder.keep_compacting())
         self._exit.push_async_callback(self._stop_loops)
 
         challenge = partial(Challenge, genesis_hash, vault.address, keys.channel)
         sessions = Sessions(
             recorder, challenge, config.limits, self._clock, self.monitor.note_refusal
         )
-        await self._listen(
-            make_app(sessions, self.board, self.monitor, lambda: self._evidence, self._reader)
-        )
+        app = make_app(sessions, self.board, self.monitor, lambda: self._evidence, self._reader)
+        serving = listening(app, config.host, config.port, config.limits.connections)
+        self.url = await self._exit.enter_async_context(serving)
         self._start_loops()
         if keys.provider.name == attestation.SIMULATED:
             _log.info(attestation.SIMULATED_WARNING)
 
-    async def _listen(self, app: web.Application) -> None:
-        host, port = self._config.host, self._config.port
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=1, keepalive_timeout=30)
-        await runner.setup()
-        self._exit.push_async_callback(runner.cleanup)
-        try:
-            await web.TCPSite(runner, host, port).start()
-        except OSError:
-            cause = f"cannot listen on {host}:{port}"
-            raise TarnError(cause, "stop what uses that port, or choose another") from None
-        self.url = f"http://{host}:{runner.addresses[0][1]}"
-
     def _start_loops(self) -> None:
         epoch_ms = self._config.epoch_ms
-        self.spawn(self.recorder.keep_compacting())
         self.spawn(self.board.run())
         self.spawn(self._keep_time())
         self.spawn(self._repeat("inbox", self._settlement.read_inbox, lambda: _INBOX_POLL_S))
@@ -144,13 +132,17 @@ class Worker:
     async def _stop_loops(self) -> None:
         """Leaves a snapshot and an empty log, so that a later release has nothing to replay."""
         async with self.recorder.idle():
-            for task in self._saving, *self._tasks:
+            for task in self._tasks:
                 task.cancel()
-        await asyncio.gather(self._saving, *self._tasks, return_exceptions=True)
+        await asyncio.gather(*self._storing, return_exceptions=True)
         try:
             await self.recorder.compact()
         except (TarnError, OSError) as error:
             _log.warning("stopped without a last snapshot: %s", error)
+        _, stalled = await asyncio.wait(self._tasks, timeout=_STOP_TIMEOUT_S)
+        if stalled:
+            self._vault.chain.close()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
 
     async def _repeat(
         self, step: str, action: Callable[[], Awaitable[None]], pause_s: Callable[[], float]

@@ -1,17 +1,19 @@
 """What both chains offer. Every method blocks, and may be called from any thread."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Self
 
-from tarn.errors import Rejected
+from tarn.errors import Rejected, Unavailable
 from tarn.protocol.keys import Key
 
 EVENT_HISTORY_BLOCKS = 256
 """A node forgets the events of older blocks, so the embedded chain does too."""
 
+FINALITY_TIMEOUT_S = 120
 NOBODY = bytes(32)
 
 
@@ -32,6 +34,8 @@ class Call:
     contract: bytes
     data: bytes
     value: int = 0
+    steady: bool = False
+    """Whether a dry run foretells its weight, whatever the next block brings."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,10 @@ class ExtrinsicFailed(Rejected):
         super().__init__(name, cause, remedy)
 
 
-_TOO_POOR = ("the account has too little of the native coin", "send it some and try again")
+_TOO_POOR = (
+    "the account has too little of the native coin",
+    "send it some and try again; a call can need 1.5 coins spare, mostly refunded",
+)
 _FAILURES = {
     "TransferFailed": _TOO_POOR,
     "CannotPayFees": _TOO_POOR,
@@ -142,7 +149,14 @@ class Chain(ABC):
         """Makes a block, which brings an idle node's clock up to date."""
 
     @abstractmethod
-    def wait_finalized(self, block: int) -> None: ...
+    def finalized_number(self) -> int: ...
+
+    def wait_finalized(self, block: int) -> None:
+        deadline = time.monotonic() + FINALITY_TIMEOUT_S
+        while self.finalized_number() < block:
+            if time.monotonic() > deadline:
+                raise Unavailable(f"block {block} is still not final", "check the node's peers")
+            time.sleep(0.1)
 
     @abstractmethod
     def events(self, first_block: int) -> list[Emitted]:

@@ -23,6 +23,8 @@ class Contract:
     """The cause and remedy for each variant of the contract's `Error`."""
     too_early: ClassVar[frozenset[str]] = frozenset()
     """Errors that a dry run may give only because an idle node's last block is old."""
+    steady: ClassVar[bool] = False
+    """Set it if no message's weight depends on the block, so that callers need less coin spare."""
 
     def __init__(self, chain: Chain, address: bytes) -> None:
         self.chain = chain
@@ -44,7 +46,7 @@ class Contract:
 
     def call(self, label: str, *arguments: Any, value: int = 0) -> Call:
         """A message to send later, perhaps in a batch."""
-        return Call(self.address, self.abi().encode(label, arguments), value)
+        return Call(self.address, self.abi().encode(label, arguments), value, self.steady)
 
     def read(
         self,

@@ -11,6 +11,7 @@ from tarn.protocol.keys import Key
 
 class Token(Contract):
     artifact = "token"
+    steady = True
     errors: ClassVar = {
         "InsufficientBalance": ("the wallet holds too little of the token", "send less"),
         "InsufficientAllowance": ("the token's allowance is too low", "approve more first"),

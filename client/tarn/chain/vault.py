@@ -71,6 +71,7 @@ _RETRY_COMMIT = "let the worker try again"
 
 class Vault(Contract):
     artifact = "vault"
+    steady = True
     too_early = frozenset({"NotOverdue", "RotationNotDue"})
     errors: ClassVar = {
         "BadTerms": (

@@ -45,8 +45,8 @@ PLACE_REQUEST = _layout("BHBB16s16s16sQ40s")
 """kind, market, side, flags, size, limit, min_fill, expiry, client id"""
 ORDER_REQUEST = _layout("BQ40s")
 """kind, order id, client id (used when the id is 0)"""
-CANCEL_ALL_REQUEST = _layout("BH")
-"""kind, market"""
+CANCEL_ALL_REQUEST = _layout("BH16s")
+"""kind, market, a token that makes resending safe"""
 WITHDRAW_REQUEST = _layout("BB16s16s")
 """kind, asset, amount, a token that makes resending safe"""
 AUTHORISE_REQUEST = _layout("B32s?")

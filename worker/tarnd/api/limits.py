@@ -9,7 +9,8 @@ _Count = Annotated[int, msgspec.Meta(ge=1)]
 
 
 class Limits(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    sessions: _Count = 900
+    connections: _Count = 4_000
+    sessions: _Count = 2_000
     sessions_per_account: _Count = 16
     unfunded_sessions: _Count = 64
     pending_handshakes: _Count = 64

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import count
 
 from aiohttp import WSMsgType, web
 
@@ -27,6 +28,7 @@ _MAX_UNSAVED_COST = 2_048
 class Session:
     def __init__(
         self,
+        number: int,
         owner: bytes,
         signer: bytes,
         channel: Channel,
@@ -35,6 +37,9 @@ class Session:
         hub: "Sessions",
     ) -> None:
         self.owner, self.signer, self.channel = owner, signer, channel
+        self.number = number
+        self.is_owners = signer == owner
+        """An owner's limits are apart from its trading keys', so it can always revoke one."""
         self.socket = socket
         self.unsaved_cost = 0
         self.ended = False
@@ -88,15 +93,20 @@ class Sessions:
         self._clock = clock
         self._by_owner: dict[bytes, list[Session]] = {}
         self._open: dict[Session, None] = {}  # Oldest first.
-        self._handshakes = 0
+        self._handshakes: dict[asyncio.Transport, None] = {}  # Oldest first.
+        self._numbers = count(1)
         self._address_allowances: dict[str | None, Allowance] = {}
-        self._account_allowances: dict[int, Allowance] = {}
+        self._account_allowances: dict[tuple[int, bool], Allowance] = {}
         recorder.on_notices = self._push_notices
 
     async def handle(self, request: web.Request) -> web.WebSocketResponse:
         self._admit_connection(request.remote)
         socket = web.WebSocketResponse(
-            timeout=1, heartbeat=_HEARTBEAT_S, compress=False, max_msg_size=MAX_PACKET_BYTES + 1
+            timeout=1,
+            heartbeat=_HEARTBEAT_S,
+            autoping=False,
+            compress=False,
+            max_msg_size=MAX_PACKET_BYTES + 1,
         )
         session = await self._shake_hands(request, socket)
         if session and await self._admit_session(session):
@@ -112,7 +122,7 @@ class Sessions:
         if len(allowances) > _MAX_TRACKED_ADDRESSES:
             allowances.clear()
         allowance = allowances.setdefault(address, Allowance(limits.handshakes_per_second))
-        if not allowance.take(1) or self._handshakes >= limits.pending_handshakes:
+        if not allowance.take(1):
             self.on_refusal("handshake rate")
             raise web.HTTPTooManyRequests(headers={"Retry-After": "1"})
         if len(self._open) >= limits.sessions:
@@ -122,19 +132,29 @@ class Sessions:
     async def _shake_hands(
         self, request: web.Request, socket: web.WebSocketResponse
     ) -> Session | None:
-        self._handshakes += 1
+        transport, handshakes = request.transport, self._handshakes
+        if transport is None:
+            raise web.HTTPBadRequest
+        # The oldest gives way, so that silent connections cannot keep a real one waiting.
+        if len(handshakes) >= self.limits.pending_handshakes:
+            oldest = next(iter(handshakes))
+            del handshakes[oldest]
+            oldest.abort()
+        handshakes[transport] = None
         try:
             async with asyncio.timeout(_HANDSHAKE_TIMEOUT_S):
                 await socket.prepare(request)
                 challenge = self._challenge()
                 await socket.send_bytes(challenge.message)
                 hello = await socket.receive()
-            if hello.type is WSMsgType.BINARY and request.transport:
-                return Session(*challenge.accept(hello.data), socket, request.transport, self)
+            if hello.type is WSMsgType.BINARY:
+                return Session(
+                    next(self._numbers), *challenge.accept(hello.data), socket, transport, self
+                )
         except (TimeoutError, ConnectionError, Untrusted):
             pass
         finally:
-            self._handshakes -= 1
+            handshakes.pop(transport, None)
         self.on_refusal("bad handshake")
         return None
 
@@ -145,7 +165,8 @@ class Sessions:
             with suppress(ConnectionError):
                 await session.socket.send_bytes(refusal)
             return False
-        own = [other for other in self._by_owner.get(session.owner, ()) if not other.ended]
+        siblings = self._by_owner.get(session.owner, ())
+        own = [s for s in siblings if s.is_owners == session.is_owners and not s.ended]
         if len(own) >= self.limits.sessions_per_account:
             own[0].cut_off("sessions per account")
         funded = self._core.by_owner
@@ -163,13 +184,21 @@ class Sessions:
         unfunded = Allowance(_UNFUNDED_REQUESTS_PER_SECOND)
         try:
             async for packet in session.socket:
-                if session.ended or packet.type is not WSMsgType.BINARY:
+                allowance = self._allowance(session) or unfunded
+                if session.ended or packet.type is WSMsgType.TEXT:
                     break
-                self._take_requests(session, session.channel.open(packet.data), unfunded)
+                if packet.type is WSMsgType.BINARY:
+                    self._take_requests(session, session.channel.open(packet.data), allowance)
+                elif allowance.take(1) and packet.type is WSMsgType.PING:
+                    await session.socket.pong(packet.data)
+                if allowance.flooded:
+                    session.cut_off("flooding")
                 if session.unsaved_cost > _MAX_UNSAVED_COST:
                     await self._recorder.flush()
         except Untrusted:
             session.cut_off("bad frame")
+        except ConnectionError:
+            pass
         finally:
             session.ended = True
             writer.cancel()
@@ -178,36 +207,36 @@ class Sessions:
             if not self._by_owner[session.owner]:
                 del self._by_owner[session.owner]
             if session.cancels_on_disconnect:
-                self._recorder.apply(Disconnected(self._clock(), session.owner))
+                self._recorder.apply(Disconnected(self._clock(), session.owner, session.number))
 
-    def _take_requests(self, session: Session, messages: list[bytes], unfunded: Allowance) -> None:
+    def _take_requests(self, session: Session, messages: list[bytes], allowance: Allowance) -> None:
         recorder, owner, signer = self._recorder, session.owner, session.signer
         joined = b"".join(messages)
         kinds = joined[:: wire.MESSAGE_BYTES]
         cost = len(kinds) + _LISTING_COST * sum(map(kinds.count, _LISTINGS))
         session.unsaved_cost += cost
-        allowance = self._allowance(owner) or unfunded
         if not allowance.take(cost):
             recorder.send(session, [requests.refusal(wire.Refusal.RateLimited)] * len(kinds))
-            if allowance.flooded:
-                session.cut_off("flooding")
-        elif min(kinds) >= wire.FIRST_QUERY or allowance is unfunded:  # Nothing can change.
+        elif min(kinds) >= wire.FIRST_QUERY or owner not in self._core.by_owner:  # Nothing changes.
             recorder.send(session, requests.answer(self._core, owner, signer, messages))
         else:
             if not session.cancels_on_disconnect:
                 session.cancels_on_disconnect = requests.asks_cancel_on_disconnect(joined)
-            recorder.apply(Requests(self._clock(), owner, signer, joined), session)
+            recorder.apply(Requests(self._clock(), owner, signer, joined, session.number), session)
             if wire.AUTHORISE in kinds:
                 for other in self._by_owner[owner]:
                     if not requests.may_trade(self._core, owner, other.signer):
                         other.cut_off("revoked key")
 
-    def _allowance(self, owner: bytes) -> Allowance | None:
+    def _allowance(self, session: Session) -> Allowance | None:
         """By slot, so that reconnecting does not refill it. An unfunded account has none."""
-        account = self._core.by_owner.get(owner)
-        if account and account.slot not in self._account_allowances:
-            self._account_allowances[account.slot] = Allowance(self.limits.requests_per_second)
-        return self._account_allowances[account.slot] if account else None
+        account = self._core.by_owner.get(session.owner)
+        if account is None:
+            return None
+        key = account.slot, session.is_owners
+        if key not in self._account_allowances:
+            self._account_allowances[key] = Allowance(self.limits.requests_per_second)
+        return self._account_allowances[key]
 
     def _push_notices(self) -> None:
         notices, send = self._core.notices, self._recorder.send

@@ -23,6 +23,8 @@ from tarnd.enclave.queues import Expiries
 MAX_PAYOUTS_PER_COMMIT = 128
 MAX_WAITING_WITHDRAWALS = 16
 MAX_TRADING_KEYS = 8
+_CANCEL_TOKENS = 256
+_CLOCK_JITTER_MS = 1000
 _ALL_FLAGS = IMMEDIATE | CANCEL_ON_DISCONNECT
 
 
@@ -82,7 +84,11 @@ class Core(Ledger):
         return market
 
     def advance(self, now_ms: int) -> None:
-        """Time never runs backwards here. Expiry comes first, so no order trades after it."""
+        """Expiry comes first, so that no order trades after it."""
+        if now_ms < self.now_ms - _CLOCK_JITTER_MS:
+            self.now_ms = now_ms
+            for market in self.markets:
+                market.turn_clock_back()
         self.now_ms = max(self.now_ms, now_ms)
         for order in self.expiries.take_due(self.now_ms // 1000):
             self.markets[order.market].close_and_tell(order, EXPIRED)
@@ -170,11 +176,20 @@ class Core(Ledger):
         elif order.status != CANCELLED:
             raise Refused(Refusal.OrderFinished)
 
-    def cancel_all(self, account: Account, market: int | None = None) -> int:
-        return self._close(o for o in account.open.values() if market in (None, o.market))
+    def cancel_all(self, account: Account, market: int | None = None, token: bytes = b"") -> int:
+        """Resent with its token, it spares the orders that were placed after it."""
+        for earlier, count in account.cancel_tokens:
+            if earlier == token:
+                return count
+        count = self._close(o for o in account.open.values() if market in (None, o.market))
+        if any(token):
+            account.cancel_tokens = [*account.cancel_tokens[1 - _CANCEL_TOKENS :], (token, count)]
+        return count
 
-    def disconnect(self, account: Account) -> None:
-        self._close(o for o in account.open.values() if o.flags & CANCEL_ON_DISCONNECT)
+    def disconnect(self, account: Account, session: int | None = None) -> None:
+        """Of that session, or of all."""
+        marked = (order for order in account.open.values() if order.flags & CANCEL_ON_DISCONNECT)
+        self._close(order for order in marked if session in (None, order.session))
 
     def authorise(self, account: Account, key: bytes, allowed: bool) -> None:
         keys = [other for other in account.trading_keys if other != key] + [key] * allowed

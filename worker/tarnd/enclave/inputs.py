@@ -46,10 +46,12 @@ class Requests(_Timed):
     owner: bytes
     signer: bytes
     messages: bytes
+    session: int = 0
 
 
 class Disconnected(_Timed):
     owner: bytes
+    session: int
 
 
 class Inbox(_Timed):
@@ -73,17 +75,18 @@ def apply(core: Core, event: Input) -> list[bytes]:
     """Returns the replies, which only `Requests` has."""
     core.advance(event.now_ms)
     match event:
-        case Requests(_, owner, signer, data):
+        case Requests(_, owner, signer, data, session):
             starts = range(0, len(data), MESSAGE_BYTES)
-            return answer(core, owner, signer, [data[i : i + MESSAGE_BYTES] for i in starts])
+            messages = [data[start : start + MESSAGE_BYTES] for start in starts]
+            return answer(core, owner, signer, messages, session)
         case Price(_, feed, price, last_good, valid_until_ms):
             core.set_price(feed, from_ratio(price), from_ratio(last_good), valid_until_ms)
         case Started(_, markets):
             core.configure(markets)
             for account in core.accounts.values():
                 core.disconnect(account)
-        case Disconnected(_, owner) if owner in core.by_owner:
-            core.disconnect(core.by_owner[owner])
+        case Disconnected(_, owner, session) if owner in core.by_owner:
+            core.disconnect(core.by_owner[owner], session)
         case Inbox(_, first, requests):
             for position, request in enumerate(requests, first):
                 core.consume(position, request)

@@ -38,6 +38,8 @@ class Order(msgspec.Struct, array_like=True, gc=False, order=True):
     """Without its padding."""
     eligible_ms: int
     status: int = 0
+    session: int = 0
+    """For cancel-on-disconnect: the last session that sent it."""
 
     @property
     def limit(self) -> int:
@@ -71,6 +73,7 @@ class Withdrawal(msgspec.Struct, array_like=True, gc=False):
 class Account:
     __slots__ = (
         "by_client_id",
+        "cancel_tokens",
         "emptied_ms",
         "fill_count",
         "fills",
@@ -99,6 +102,8 @@ class Account:
         self.fills: deque[Fill] = deque(maxlen=FILL_HISTORY)
         self.withdrawals: list[Withdrawal] = []
         self.trading_keys: list[bytes] = []
+        self.cancel_tokens: list[tuple[bytes, int]] = []
+        """Recent requests to cancel all, each with how many it cancelled."""
         self.order_count = self.fill_count = 0
         self.emptied_ms = 0
         """When it last paid something out, if that left it with nothing."""

@@ -111,6 +111,12 @@ class Market:
             self._reported_price
         )
 
+    def turn_clock_back(self) -> None:
+        """The clock was wrong, so neither the price's life nor the orders' delays can stand."""
+        self.valid_until_ms = -1
+        for order in self.waiting:
+            order.eligible_ms = self._ledger.now_ms + self.terms.match_delay_ms
+
     def enter_eligible(self) -> None:
         waiting, now_ms = self.waiting, self._ledger.now_ms
         while waiting and waiting[0].eligible_ms <= now_ms:

@@ -16,7 +16,9 @@ _FLAGS_OFFSET = 4
 _OWNER_ONLY = (wire.WITHDRAW, wire.AUTHORISE)
 
 
-def answer(core: Core, owner: bytes, signer: bytes, messages: Iterable[bytes]) -> list[bytes]:
+def answer(
+    core: Core, owner: bytes, signer: bytes, messages: Iterable[bytes], session: int = 0
+) -> list[bytes]:
     """The replies to the messages, in order. One that is refused does not affect the others."""
     account = core.by_owner.get(owner)
     permitted = may_trade(core, owner, signer)
@@ -31,7 +33,7 @@ def answer(core: Core, owner: bytes, signer: bytes, messages: Iterable[bytes]) -
             elif account is None:
                 raise Refused(Refusal.NoAccount)
             elif kind == wire.PLACE:
-                replies.append(_place(core, account, message))
+                replies.append(_place(core, account, message, session))
             else:
                 replies.append(_change(core, account, message))
         except Refused as refused:
@@ -67,12 +69,14 @@ def notice(record: Fill | Order) -> bytes:
     return _fill(PUSH, record) if isinstance(record, Fill) else _order(PUSH, record)
 
 
-def _place(core: Core, account: Account, message: bytes) -> bytes:
+def _place(core: Core, account: Account, message: bytes, session: int) -> bytes:
     _, market, side, flags, size, limit, least, expiry, name = wire.PLACE_REQUEST.unpack(message)
     order = core.place(
         account, market, side, flags, from_u128(size), from_u128(limit), from_u128(least),
         expiry, name.rstrip(b"\0"),
     )  # fmt: skip
+    if flags & wire.CANCEL_ON_DISCONNECT:
+        order.session = session
     # Packed before matching, so that an acknowledgement says nothing about the other queue.
     reply = _order(LAST, order)
     core.markets[order.market].enter_eligible()
@@ -86,8 +90,10 @@ def _change(core: Core, account: Account, message: bytes) -> bytes:
             core.cancel(order)
             return _order(LAST, order)
         case wire.CANCEL_ALL:
-            _, market = wire.CANCEL_ALL_REQUEST.unpack(message)
-            cancelled = core.cancel_all(account, None if market == wire.ALL_MARKETS else market)
+            _, market, token = wire.CANCEL_ALL_REQUEST.unpack(message)
+            cancelled = core.cancel_all(
+                account, None if market == wire.ALL_MARKETS else market, token
+            )
             return _done(core, account, cancelled)
         case wire.WITHDRAW:
             _, asset, amount, token = wire.WITHDRAW_REQUEST.unpack(message)

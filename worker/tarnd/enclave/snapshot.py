@@ -35,6 +35,7 @@ class _Account(msgspec.Struct, array_like=True):
     order_count: int
     fill_count: int
     emptied_ms: int
+    cancel_tokens: list[tuple[bytes, int]]
 
 
 class _Market(msgspec.Struct):
@@ -63,6 +64,7 @@ def dump(core: Core) -> bytes:
         _Account(
             a.slot, a.owner, a.key, a.total, a.free, list(a.open.values()), list(a.finished),
             list(a.fills), a.withdrawals, a.trading_keys, a.order_count, a.fill_count, a.emptied_ms,
+            a.cancel_tokens,
         )
         for a in core.accounts.values()
     ]  # fmt: skip
@@ -124,5 +126,5 @@ def _restore_account(stored: _Account) -> Account:
     account.fills.extend(stored.fills)
     account.withdrawals, account.trading_keys = stored.withdrawals, stored.trading_keys
     account.order_count, account.fill_count = stored.order_count, stored.fill_count
-    account.emptied_ms = stored.emptied_ms
+    account.emptied_ms, account.cancel_tokens = stored.emptied_ms, stored.cancel_tokens
     return account

@@ -126,8 +126,8 @@ class EmbeddedChain(Chain):
     def tick(self, signer: Key) -> Receipt:
         return self._make_block(lambda _: None)
 
-    def wait_finalized(self, block: int) -> None:
-        """Every block is final at once."""
+    def finalized_number(self) -> int:
+        return self.head().number
 
     def events(self, first_block: int) -> list[Emitted]:
         query = "SELECT * FROM events WHERE block >= ? ORDER BY rowid"

@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 
 _EXISTENTIAL_DEPOSIT = 10**9
 _NO_LIMIT = b"\0"
-_FINALITY_TIMEOUT_S = 300
 _SEND_ATTEMPTS = 8
 _INVALID, _NONCE_TAKEN = 1010, 1014
 # Weight, in picoseconds, kept back from the limits: once per extrinsic, and for each call in it.
@@ -65,15 +64,14 @@ class NodeChain(Chain):
 
     def read(self, call: Call, caller: bytes = NOBODY, *, finalized: bool = False) -> bytes:
         at = self._rpc.request("chain_getFinalizedHead") if finalized else None
-        return self._dry_run("call", caller, call, b"", at)
+        return self._dry_run("call", caller, call, b"", at)[0]
 
     def submit(
         self, signer: Key, calls: Sequence[Call], *, finalized: bool = False, dry_run: bool = True
     ) -> Receipt:
-        if dry_run:
-            self.read(calls[0], signer.public)
+        needed = self._dry_run("call", signer.public, calls[0], b"", None)[1] if dry_run else None
         runtime = self._runtime()
-        limit = _weight_limit(runtime, len(calls))
+        limit = _weight_limit(runtime, len(calls), needed if calls[0].steady else None)
         encoded = [
             runtime.call(
                 "Contracts",
@@ -123,12 +121,8 @@ class NodeChain(Chain):
         runtime = self._runtime()
         return self._send(signer, runtime, runtime.call("System", "remark", with_length(b"")))[0]
 
-    def wait_finalized(self, block: int) -> None:
-        deadline = time.monotonic() + _FINALITY_TIMEOUT_S
-        while self._number(self._rpc.request("chain_getFinalizedHead")) < block:
-            if time.monotonic() > deadline:
-                raise Unavailable(f"block {block} is still not final", "check the node's peers")
-            time.sleep(0.1)
+    def finalized_number(self) -> int:
+        return self._number(self._rpc.request("chain_getFinalizedHead"))
 
     def events(self, first_block: int) -> list[Emitted]:
         runtime = self._runtime()
@@ -162,7 +156,10 @@ class NodeChain(Chain):
     def _outcomes(self, runtime: "Runtime", number: int, block_hash: str) -> "dict[int, Outcome]":
         return runtime.outcomes(number, self._storage("System", "Events", at=block_hash))
 
-    def _dry_run(self, api: str, caller: bytes, call: Call, code: bytes, at: str | None) -> bytes:
+    def _dry_run(
+        self, api: str, caller: bytes, call: Call, code: bytes, at: str | None
+    ) -> tuple[bytes, int]:
+        """The output, and the `ref_time` required."""
         request = caller + call.contract + call.value.to_bytes(16, "little") + _NO_LIMIT * 2
         if code:
             request += b"\0" + with_length(code) + with_length(call.data)
@@ -173,8 +170,7 @@ class NodeChain(Chain):
             self._rpc.request("state_call", f"ContractsApi_{api}", to_hex(request), at)
         )
         reader = Reader(reply)
-        for _ in range(4):  # The weights consumed and required.
-            reader.compact()
+        _time_consumed, _proof_consumed, required, _proof = (reader.compact() for _ in range(4))
         reader.take(17)  # The storage deposit.
         reader.with_length()  # The debug message.
         if reader.integer(1):
@@ -182,7 +178,7 @@ class NodeChain(Chain):
         reverted, output = reader.integer(4) & 1, reader.with_length()
         if reverted:
             raise Reverted(call.contract, call.data, output)
-        return output
+        return output, required
 
     def _raise_reason(self, signer: Key, calls: Sequence[Call]) -> None:
         """An included extrinsic does not say why it reverted, but a dry run now may.
@@ -226,13 +222,15 @@ class NodeChain(Chain):
         raise Unavailable("another program keeps taking this account's nonce", "try again")
 
 
-def _weight_limit(runtime: "Runtime", calls: int) -> bytes:
-    """An equal share of all that an extrinsic may use; the fee for what is unused comes back.
+def _weight_limit(runtime: "Runtime", calls: int, needed: int | None = None) -> bytes:
+    """An equal share of all that an extrinsic may use, unless the one call's need is known.
 
-    A dry run's figure will not do: the next block may bring an auction or funding to settle.
+    The fee for the whole limit is taken first, and what is unused comes back.
     """
     ref_time, proof_size = runtime.max_weight
     share = (ref_time - _EXTRINSIC_OVERHEAD) // calls - _CALL_OVERHEAD
+    if needed and calls == 1:
+        share = min(share, 2 * needed + _EXTRINSIC_OVERHEAD)
     return compact(max(share, 0)) + compact(proof_size * 9 // 10 // calls)
 
 

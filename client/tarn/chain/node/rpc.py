@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import msgspec
@@ -27,6 +27,7 @@ class RpcError(TarnError):
 class Rpc:
     def __init__(self, url: str) -> None:
         self._url = url
+        self._closed = False
         self._sockets: dict[int, websocket.WebSocket] = {}
 
     def request(self, method: str, *params: object) -> Any:
@@ -50,6 +51,8 @@ class Rpc:
                     yield update["result"]
 
     def close(self) -> None:
+        """Also ends any other thread's wait for a reply."""
+        self._closed = True
         while self._sockets:
             _drop(self._sockets.popitem()[1])
 
@@ -57,6 +60,8 @@ class Rpc:
     def _socket(self) -> Iterator[websocket.WebSocket]:
         thread = threading.get_ident()
         try:
+            if self._closed:
+                raise ConnectionAbortedError
             if thread not in self._sockets:
                 socket = websocket.create_connection(
                     self._url, _CONNECT_TIMEOUT_S, suppress_origin=True, skip_utf8_validation=True
@@ -75,6 +80,8 @@ class Rpc:
 
 def _drop(socket: websocket.WebSocket) -> None:
     """Without the closing handshake, which a dead node would not answer."""
+    with suppress(OSError):
+        socket.abort()  # type: ignore[no-untyped-call]
     socket.shutdown()  # type: ignore[no-untyped-call]
 
 
