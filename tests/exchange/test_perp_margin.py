@@ -198,6 +198,30 @@ def test_orders_retake_their_tests_when_they_are_about_to_trade(chain):
     check(rig)
 
 
+@pytest.mark.parametrize(
+    ("side", "limit", "ending"),
+    [
+        (SELL, 500, OrderState.FAILED_MARGIN),
+        (BUY, 99_000, OrderState.FAILED_MARGIN),
+        (SELL, 30_000, OrderState.FILLED),
+        (BUY, 70_000, OrderState.FILLED),
+    ],
+)
+def test_trading_with_oneself_cannot_pass_a_loss_to_the_fund(embedded, side, limit, ending):
+    rig, held = Perp(embedded), BUY if side == SELL else SELL
+    rig.insure(100_000)
+    rig.open(*((0, 1) if held == BUY else (1, 0)), 1, 50_000, 50_000)
+    rig.trade(rig.order(0, held, 1, 50_000, margin=2_000))
+    rig.trade(rig.order(2, held, 1, limit, margin=9_000))
+    # The first match leaves trader 0 the same size on a margin of 26,000.
+    (sweep,) = rig.place(rig.order(0, side, 2, limit, ATOMIC, margin=110_000))
+    assert rig.outcome(0, sweep).state == ending
+    stopped = ending == OrderState.FAILED_MARGIN
+    assert rig.holding(0) == ((held, 1, 50_000, 26_000) if stopped else None)
+    assert rig.perp().insurance == usd(100_000)
+    check(rig)
+
+
 def test_margin_can_be_added_and_removed_down_to_the_initial_requirement(chain):
     rig = Perp(chain)
     exchange, market = rig.exchange, rig.market

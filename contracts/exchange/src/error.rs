@@ -2,7 +2,7 @@
 
 pub type Result<T> = core::result::Result<T, Error>;
 
-/// Variants keep their place for ever: governance retries a proposal that met the first.
+/// Variants keep their place for ever: a proposal names by number those that mean "not now".
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[ink::scale_derive(Encode, Decode, TypeInfo)]
 pub enum Error {

@@ -171,6 +171,12 @@ impl Desk<'_> {
             self.fill(&mut resting, trade)?;
             self.fill(&mut order, trade)?;
             self.market.usage.fills -= counted;
+            // Meeting its owner's own order has mixed that order's cost and margin into the
+            // position, so the payout that was tested at placement no longer holds.
+            if resting.sub == order.sub && !self.still_pays_out(&order) {
+                ending = OrderState::FailedMargin;
+                break;
+            }
         }
         if self.market.perpetual.is_some() {
             self.record_premium(order.value, order.filled)?;

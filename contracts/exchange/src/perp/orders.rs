@@ -74,6 +74,12 @@ impl Desk<'_> {
         Ok(passes)
     }
 
+    /// Retakes the payout test for what is left of an atomic order. A spot order always passes.
+    pub fn still_pays_out(&mut self, order: &Order) -> bool {
+        let mut seat = self.trader(order.sub).seat;
+        self.settled(&mut seat).is_ok() && self.check_payout(&seat, order, order.taker_fee).is_ok()
+    }
+
     /// Returns the fee, which is less than `due` only if the fill leaves nothing to pay it from.
     pub fn settle_perpetual(
         &mut self,
