@@ -1,7 +1,9 @@
 """A real worker in its own process: throughput beside an echo, latency, and the commands' speed."""
 
+import asyncio
 import gc
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -15,6 +17,8 @@ from typing import Any
 from benchmarks import _load
 from benchmarks._servers import MARKET, started
 from tarn.cli.kit import run_async
+
+_TURN_S = 3
 
 
 @contextmanager
@@ -62,54 +66,68 @@ def _newest_log(profile: str) -> int:
     return max(int(path.name[4:12]) for path in Path(profile).parent.glob("worker/log-*"))
 
 
-def run(quick: bool) -> dict[str, Any]:
-    seconds = 4 if quick else 10
-    with started("echo") as echo:
-        with _worker(100) as profile:
-            results = run_async(_with_few_accounts(echo, profile, seconds))
-            results["command_seconds"] = _commands(profile)
-        with _worker(10_000) as profile:
-            many, trades = run_async(_with_many_accounts(profile, seconds))
-    rates = results["per_second"]
-    rates["acks_10k_accounts"] = many
-    results["trades_audited"] += trades
-    results["ratios"] = {
-        "acks_vs_echo": rates["acks"] / rates["echo"],
-        "rate_at_10k_accounts": many / rates["acks"],
+@contextmanager
+def _paused(profile: str) -> Iterator[None]:
+    """So that one worker's commits take no time from the other's measurement."""
+    process = int((Path(profile).parent / "pid").read_text())
+    os.kill(process, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(process, signal.SIGCONT)
+
+
+async def _throughput(echo: str, few: str, many: str, rounds: int) -> dict[str, Any]:
+    """Short turns, so that a slow spell of the machine costs all three alike."""
+    samples = []
+    async with _load.traders(few) as small, _load.traders(many) as large:
+        gc.freeze()
+        for _ in range(rounds):
+            with _paused(many):
+                echoes = await _load.echo_rate(echo, 1)
+                acks = await small.closed_loop(_TURN_S)
+            await asyncio.sleep(1)  # For its feeds and commits to catch up.
+            samples.append((echoes, acks, await large.closed_loop(_TURN_S)))
+        trades = await small.audit() + await large.audit()
+    medians = (round(median(column)) for column in zip(*samples, strict=True))
+    return {
+        "per_second": dict(zip(("echo", "acks", "acks_10k_accounts"), medians, strict=True)),
+        "trades_audited": trades,
+        "ratios": {
+            "acks_vs_echo": median(acks / echoes for echoes, acks, _ in samples),
+            "rate_at_10k_accounts": median(large / small for _, small, large in samples),
+        },
     }
-    return dict(results)
 
 
-async def _with_few_accounts(echo: str, profile: str, seconds: int) -> dict[str, Any]:
+async def _latency(echo: str, profile: str, peak: int, seconds: int) -> dict[str, Any]:
+    floor = median(await _load.echo_round_trips(echo)) + median(_disk_syncs())
+    curve = {}
     async with _load.traders(profile) as traders:
         gc.freeze()
-        # In turn, so that a busy moment costs both alike.
-        pairs = [
-            (await _load.echo_rate(echo, seconds), await traders.closed_loop(seconds))
-            for _ in range(3)
-        ]
-        echoes, peak = (round(median(column)) for column in zip(*pairs, strict=True))
-        floor = median(await _load.echo_round_trips(echo)) + median(_disk_syncs())
-        curve = {}
         for share in 0.05, 0.15, 0.3, 0.5, 0.65:
             first_log = _newest_log(profile)
-            latencies = await traders.open_loop(peak * share, seconds * (3 if share == 0.5 else 1))
+            latencies = await traders.open_loop(peak * share, seconds * (5 if share == 0.5 else 1))
             curve[share] = {
                 "per_second": round(peak * share),
                 "median_ms": 1000 * median(latencies),
                 "p99_ms": 1000 * quantiles(latencies, n=100)[98],
                 "snapshots": _newest_log(profile) - first_log,
             }
-        return {
-            "per_second": {"echo": echoes, "acks": peak},
-            "echo_plus_sync_ms": 1000 * floor,
-            "median_vs_echo_plus_sync": curve[0.5]["median_ms"] / 1000 / floor,
-            "latency_by_share_of_peak": curve,
-            "trades_audited": await traders.audit(),
-        }
+        await traders.audit()
+    return {
+        "echo_plus_sync_ms": 1000 * floor,
+        "median_vs_echo_plus_sync": curve[0.5]["median_ms"] / 1000 / floor,
+        "latency_by_share_of_peak": curve,
+    }
 
 
-async def _with_many_accounts(profile: str, seconds: int) -> tuple[int, int]:
-    async with _load.traders(profile) as traders:
-        rates = [await traders.closed_loop(seconds) for _ in range(3)]
-        return round(median(rates)), await traders.audit()
+def run(quick: bool) -> dict[str, Any]:
+    with started("echo") as echo:
+        with _worker(10_000) as many, _worker(100) as few:
+            results = run_async(_throughput(echo, few, many, 5 if quick else 15))
+        with _worker(100) as few:
+            peak = results["per_second"]["acks"]
+            results |= run_async(_latency(echo, few, peak, 4 if quick else 10))
+            results["command_seconds"] = _commands(few)
+    return results

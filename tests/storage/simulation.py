@@ -203,7 +203,7 @@ class World:
         except (Crash, OSError):
             self.kill()
         except TarnError:
-            if self.recorder and self.recorder._failure:
+            if self.recorder and self.recorder.failure:
                 self.kill()
 
     def start(self):

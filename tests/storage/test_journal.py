@@ -89,10 +89,10 @@ def test_another_key_a_missing_file_and_a_shortened_earlier_log_are_named(disk):
 
 
 def test_compaction_leaves_one_snapshot_and_one_log(disk):
-    position = disk.journal.start_next_log()
+    disk.journal.start_next_log()
     disk.journal.append(b"meanwhile")
     assert journal.read(disk, KEY).batches == [*BATCHES, b"meanwhile"]
-    disk.journal.write_snapshot(position, [b"the new ", b"state"])
+    disk.journal.write_snapshot([b"the new ", b"state"])
     contents = journal.read(disk, KEY)
     assert (contents.snapshot, contents.batches) == (b"the new state", [b"meanwhile"])
     assert sorted(disk.files) == ["log-00000001", "snapshot"]

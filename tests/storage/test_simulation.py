@@ -52,8 +52,8 @@ async def test_it_catches_an_acknowledgement_sent_before_the_log_is_synced(monke
 async def test_it_catches_a_commit_sent_before_its_epoch_is_on_disk(monkeypatch):
     end_epoch = Recorder.end_epoch
 
-    async def and_skip_the_next_flush(recorder, *arguments):
-        await end_epoch(recorder, *arguments)
+    def and_skip_the_next_flush(recorder, *arguments):
+        end_epoch(recorder, *arguments)
 
         async def skipped():
             del recorder.flush

@@ -67,7 +67,8 @@ class Settlement:
         if not core.inbox_consumed:
             await self.read_inbox()  # No commit is valid without the fee account's entry.
         if core.ended is None:
-            await self._recorder.end_epoch(self._clock(), await self._slots_to_free())
+            to_free = await self._slots_to_free()
+            self._recorder.end_epoch(self._clock(), to_free)
         await self._recorder.flush()
         ended = core.ended
         assert ended is not None

@@ -131,9 +131,8 @@ class Worker:
 
     async def _stop_loops(self) -> None:
         """Leaves a snapshot and an empty log, so that a later release has nothing to replay."""
-        async with self.recorder.idle():
-            for task in self._tasks:
-                task.cancel()
+        for task in self._tasks:
+            task.cancel()
         await asyncio.gather(*self._storing, return_exceptions=True)
         try:
             await self.recorder.compact()

@@ -10,6 +10,8 @@
 A command may be `async`. Modules import the SDK inside their commands, to keep `--help` quick.
 """
 
+import atexit
+import gc
 import importlib
 import inspect
 import os
@@ -249,6 +251,9 @@ def run_program(name: str, about: str, commands: Mapping[str, tuple[str, str]]) 
             print(f"{name} {__version__}")
             raise typer.Exit
 
+    # Imports make many objects and no garbage; tracing them is a fifth of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         program(_options_last(sys.argv[1:]), prog_name=name)
     except TarnError as error:

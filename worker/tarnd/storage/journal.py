@@ -82,14 +82,14 @@ def read(disk: Disk, key: bytes) -> Contents:
 class Journal:
     def __init__(self, disk: Disk, key: bytes, log: SealedFile, position: Position) -> None:
         self._disk, self._key, self._log = disk, key, log
-        self.position = position
+        self.position = self._log_start = position
         self.snapshot_bytes = 0
 
     @classmethod
     def create(cls, disk: Disk, key: bytes, snapshot: bytes) -> "Journal":
         position = Position(0, bytes(32))
         journal = cls(disk, key, _start_log(disk, key, position), position)
-        journal.write_snapshot(position, chunked(snapshot))
+        journal.write_snapshot(chunked(snapshot))
         return journal
 
     @classmethod
@@ -109,15 +109,15 @@ class Journal:
         self._disk.append(self._log.name, self._log.seal(batch))
         self.position = Position(self.position.generation, _extend(self.position.digest, batch))
 
-    def start_next_log(self) -> Position:
-        """Returns the position for which a snapshot of the present state is to be written."""
+    def start_next_log(self) -> None:
+        """The state at this moment is what `write_snapshot` must then be given."""
         position = Position(self.position.generation + 1, self.position.digest)
         self._log, self.position = _start_log(self._disk, self._key, position), position
-        return position
+        self._log_start = position
 
-    def write_snapshot(self, position: Position, chunks: Iterable[bytes]) -> None:
+    def write_snapshot(self, chunks: Iterable[bytes]) -> None:
         """May run while batches are being appended."""
-        file = SealedFile(self._key, SNAPSHOT)
+        file, position = SealedFile(self._key, SNAPSHOT), self._log_start
 
         def sealed() -> Iterator[bytes]:
             yield file.header + file.seal(_POSITION.pack(*position))

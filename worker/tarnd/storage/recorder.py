@@ -9,9 +9,9 @@ import logging
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from hashlib import blake2b
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 import msgspec
 
@@ -22,13 +22,13 @@ from tarnd.enclave.inputs import EndEpoch, Input, apply
 from tarnd.periodic import in_thread
 from tarnd.storage import forked
 from tarnd.storage.journal import Contents, Journal, chunked
+from tarnd.storage.writer import Writer
 
-COMPACT_AFTER_BYTES = 16 << 20
+COMPACT_AFTER_BYTES = 32 << 20
 _encode = msgspec.json.Encoder().encode
 _decode = msgspec.json.Decoder(list[Input]).decode
 _log = logging.getLogger(__name__)
 
-T = TypeVar("T")
 Capture = Callable[[Callable[[], bytes]], Iterator[bytes]]
 
 
@@ -50,21 +50,22 @@ def replay(contents: Contents) -> Core:
 
 
 class Recorder:
-    def __init__(
-        self, core: Core, journal: Journal, compact_after_bytes: int = COMPACT_AFTER_BYTES
-    ) -> None:
+    def __init__(self, core: Core, journal: Journal) -> None:
         self.core = core
         self.on_notices: Callable[[], None] = core.notices.clear
         """Must empty `core.notices`."""
+        self.failure: Exception | None = None
+        """Once set, nothing more is saved or sent."""
         self._journal = journal
-        self._compact_after_bytes = compact_after_bytes
+        self._history = journal.position.digest
         self._unsaved: list[Input] = []
         self._held: defaultdict[Outlet, list[bytes]] = defaultdict(list)
-        self._wanted = asyncio.Event()
+        self._loop = asyncio.get_running_loop()
+        self._writer = Writer(self._fail)
+        self._saves_unasked = False
+        self._batches_under_way = 0
+        self._waiting: set[asyncio.Future[None]] = set()
         self._overgrown = asyncio.Event()
-        self._writing = asyncio.Lock()
-        self._writer = ThreadPoolExecutor(1, "journal")
-        self._failure: TarnError | None = None
 
     def apply(self, event: Input, outlet: Outlet | None = None) -> None:
         """An input that nobody hears of is saved with the next batch that somebody waits for."""
@@ -81,33 +82,33 @@ class Recorder:
 
     def send(self, outlet: Outlet, messages: list[bytes]) -> None:
         """Delivers the messages once everything applied so far is on disk."""
+        if not self._held and not self._batches_under_way:
+            self._loop.call_soon(self._save_if_wanted)  # After the rest of this turn's requests.
         self._held[outlet] += messages
-        self._wanted.set()
+
+    def end_epoch(self, now_ms: int, to_free: list[bytes]) -> None:
+        history = self._history + _encode(self._unsaved)
+        state_hash = blake2b(history, key=os.urandom(32), digest_size=32).digest()
+        self.apply(EndEpoch(now_ms, state_hash, to_free))
 
     async def flush(self) -> None:
-        """Saves everything applied so far. After one failure nothing is ever saved or sent."""
-        async with self._writing:
-            await self._write(*self._take())
-
-    async def end_epoch(self, now_ms: int, to_free: list[bytes]) -> None:
-        async with self._writing:
-            history = self._journal.position.digest + _encode(self._unsaved)
-            state_hash = blake2b(history, key=os.urandom(32), digest_size=32).digest()
-            self.apply(EndEpoch(now_ms, state_hash, to_free))
+        """Returns when everything applied so far is on disk."""
+        self._save()
+        await self._after_writes(lambda: None)
 
     async def compact(self, capture: Capture = capture_in_place) -> None:
         """Replaces the logs by a snapshot. Requests go on meanwhile."""
-        async with self._writing:
-            # With no await between these two, the snapshot holds exactly what the old logs will.
-            chunks = capture(lambda: snapshot.dump(self.core))
-            await self._write(*self._take())
-            position = await self._on_disk(self._journal.start_next_log)
-        await in_thread(self._journal.write_snapshot, position, chunks)
+        # With no await between these three, the snapshot holds exactly what the old logs will.
+        chunks = capture(lambda: snapshot.dump(self.core))
+        self._save()
+        await self._after_writes(self._journal.start_next_log)
+        await in_thread(self._journal.write_snapshot, chunks)
 
     async def keep_saving(self) -> None:
-        while True:
-            await self._wanted.wait()
-            await self.flush()
+        """While this runs, whatever is sent gets saved without a `flush`. It ends by a failure."""
+        self._saves_unasked = True
+        self._save_if_wanted()
+        await self._wait(self._loop.create_future())
 
     async def keep_compacting(self) -> None:
         while True:
@@ -119,43 +120,58 @@ class Recorder:
                 await asyncio.sleep(10)
             self._overgrown.clear()
 
-    def idle(self) -> asyncio.Lock:
-        """While this is held no write is under way, so a task can be cancelled without harm."""
-        return self._writing
-
     def close(self) -> None:
-        self._writer.shutdown()
+        self._writer.close()
 
-    def _take(self) -> tuple[list[Input], dict[Outlet, list[bytes]]]:
-        taken = self._unsaved, self._held
+    def _save_if_wanted(self) -> None:
+        if self._held and self._saves_unasked and not self._batches_under_way:
+            self._save()
+
+    def _save(self) -> None:
+        if self.failure:
+            return
+        inputs, held = self._unsaved, self._held
         self._unsaved, self._held = [], defaultdict(list)
-        self._wanted.clear()
-        return taken
+        self._batches_under_way += 1
+        if inputs:
+            batch = _encode(inputs)
+            self._history = blake2b(self._history + batch, digest_size=32).digest()
+            self._writer.submit(partial(self._journal.append, batch), partial(self._saved, held))
+        elif self._batches_under_way > 1:
+            self._writer.submit(lambda: None, partial(self._saved, held))
+        else:
+            self._saved(held)
 
-    async def _write(self, batch: list[Input], held: dict[Outlet, list[bytes]]) -> None:
-        if self._failure:
-            raise self._failure
-        journal = self._journal
-        if batch:
-            await self._on_disk(journal.append, _encode(batch))
+    def _saved(self, held: dict[Outlet, list[bytes]]) -> None:
         for outlet, messages in held.items():
             outlet.deliver(messages)
+        self._batches_under_way -= 1
+        self._save_if_wanted()
         # In proportion to the snapshot, so that a large state is not rewritten all the time.
-        if journal.log_bytes > max(self._compact_after_bytes, journal.snapshot_bytes):
+        if self._journal.log_bytes > max(COMPACT_AFTER_BYTES, self._journal.snapshot_bytes):
             self._overgrown.set()
 
-    async def _on_disk(self, write: Callable[..., T], *arguments: object) -> T:
+    async def _after_writes(self, job: Callable[[], object]) -> None:
+        done = self._loop.create_future()
+        if not self.failure:
+            self._writer.submit(job, lambda: None if done.done() else done.set_result(None))
+        await self._wait(done)
+
+    async def _wait(self, future: asyncio.Future[None]) -> None:
+        if self.failure:
+            raise self.failure
+        self._waiting.add(future)
         try:
-            return await asyncio.get_running_loop().run_in_executor(self._writer, write, *arguments)
-        except OSError as error:
+            await future
+        finally:
+            self._waiting.discard(future)
+
+    def _fail(self, error: Exception) -> None:
+        if isinstance(error, OSError):
             # After a failed sync the file's contents are unknown; only a restart can read them.
             cause = f"the sealed log could not be written: {error.strerror or error}"
-            raise self._fail(TarnError(cause, "free some disk space and restart")) from None
-        except BaseException:
-            self._fail(TarnError("a write to the sealed log was interrupted", "restart the worker"))
-            raise
-
-    def _fail(self, failure: TarnError) -> TarnError:
-        self._failure = self._failure or failure
-        self._wanted.set()  # Wakes `keep_saving`, which ends the worker.
-        return failure
+            error = TarnError(cause, "free some disk space and restart")
+        self.failure = self.failure or error
+        for future in self._waiting:
+            if not future.done():
+                future.set_exception(self.failure)
