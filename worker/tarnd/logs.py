@@ -1,4 +1,4 @@
-"""How log lines look. An exception's text could quote an order, so only its type and place appear."""
+"""Log lines. An exception's text could quote an order, so only its type and place appear."""
 
 import json
 import logging

@@ -43,7 +43,8 @@ def new(run: Run, name: str) -> None:
     save_key(name, key, _new_password())
     run.show(
         {"name": name, "address": key.address, "mnemonic": mnemonic},
-        f"{name}: {key.address}\n\nWrite these words down. They are the key, and its only backup:\n{mnemonic}",
+        f"{name}: {key.address}\n\n"
+        f"Write these words down. They are the key, and its only backup:\n{mnemonic}",
     )
 
 

@@ -11,18 +11,12 @@ if TYPE_CHECKING:
     from tarn import Fill, Order
 
 app = typer.Typer()
+_ORDER_COLUMNS = (
+    "id", "market", "side", "size", "filled", "limit", "min fill", "expires", "client id", "status"
+)  # fmt: skip
 _FILL_COLUMNS = (
-    "number",
-    "time",
-    "order",
-    "market",
-    "side",
-    "size",
-    "price",
-    "quote",
-    "fee",
-    "status",
-)
+    "number", "time", "order", "market", "side", "size", "price", "quote", "fee", "status"
+)  # fmt: skip
 
 
 def _add_order_command(side: str) -> None:
@@ -119,26 +113,13 @@ async def fills(
 
 
 def orders_table(orders: Iterable["Order"], empty: str = "No orders.") -> str:
-    header = [
-        "id",
-        "market",
-        "side",
-        "size",
-        "filled",
-        "limit",
-        "min fill",
-        "expires",
-        "client id",
-        "status",
-    ]
-    rows = (
-        [
-            order.id, order.market, order.side, order.size, order.filled, order.limit, order.min_fill,
-            "ioc" if order.ioc else when(order.expiry * 1000), order.client_id, order.status,
-        ]
-        for order in orders
-    )  # fmt: skip
-    return table(header, rows, empty)
+    return table(_ORDER_COLUMNS, map(_order_row, orders), empty)
+
+
+def _order_row(order: "Order") -> list[object]:
+    expires = "ioc" if order.ioc else when(order.expiry * 1000)
+    terms = [order.size, order.filled, order.limit, order.min_fill, expires]
+    return [order.id, order.market, order.side, *terms, order.client_id, order.status]
 
 
 def fills_table(found: Iterable["Fill"]) -> str:
