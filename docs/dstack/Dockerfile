@@ -5,7 +5,7 @@ ARG BASE=python:3.11-slim-bookworm
 
 FROM ${BASE} AS build
 WORKDIR /source
-COPY pyproject.toml README.md ./
+COPY pyproject.toml README.md LICENSE ./
 COPY client client
 COPY worker worker
 RUN python -m venv /opt/tarn && /opt/tarn/bin/pip install --no-cache-dir ".[dstack]"
