@@ -44,7 +44,8 @@ def start(config_path: Path, user_config: Path) -> None:
 
     if given.profile:
         write_private(Path(config.profile), given.profile.to_json())
-    subprocess.run(tarnd("identity"), check=True)
+    # With a profile this needs Intel's collateral, whose absence must not stop the commits.
+    subprocess.run(tarnd("identity"), check=not given.profile)
     with tempfile.TemporaryDirectory() as scratch:
         card, handover = Path(scratch, "successor.json"), Path(scratch, "handover")
         if given.successor:

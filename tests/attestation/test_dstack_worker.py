@@ -138,6 +138,17 @@ async def test_traders_attest_and_trade_with_a_dstack_worker(dstack, settings, t
             await client("bob", tmp_path, profile).__aenter__()
 
 
+async def test_the_image_boots_and_commits_without_collateral(dstack, settings, tmp_path, commands):
+    source = {"endpoint": dstack.url, "collateral_file": str(tmp_path / "missing.json")}
+    enclave = {"provider": "dstack", "dstack": source}
+    machine = Machine(tmp_path / "machine", settings | {"enclave": enclave})
+    profile = deploy(machine, tmp_path, commands)
+    async with machine.serving(profile=profile), aiohttp.ClientSession() as http:
+        health = await (await http.get(f"{machine.url}/health")).json()
+        assert health["ready"] and "missing.json" in health["warnings"]["attestation"]
+        assert (await http.get(f"{machine.url}/attestation")).status == 503
+
+
 async def test_the_state_is_handed_over_through_the_user_config(settings, tmp_path, commands):
     # Simulated enclaves: `tarnd handover` runs in its own process, which trusts only Intel's root.
     settings |= {"enclave": {}, "vault": {"grace": "1s", "rotation_delay": "2s"}}
