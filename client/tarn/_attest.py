@@ -6,6 +6,7 @@ import time
 import aiohttp
 import msgspec
 
+from tarn._http import read_body
 from tarn.chain.vault import Status, Vault
 from tarn.errors import Rejected, Unavailable, Untrusted
 from tarn.protocol.attestation import Attested, Evidence, verify
@@ -47,14 +48,12 @@ async def attest(
 
 async def _fetch_evidence(wallet: Wallet, http: aiohttp.ClientSession) -> Evidence:
     url = f"{wallet.profile.worker.rstrip('/')}/attestation"
-    body = b""
     try:
         async with (
             asyncio.timeout(CONNECT_TIMEOUT_S),
             http.get(url, allow_redirects=False, raise_for_status=True) as response,
         ):
-            while len(body) <= _MAX_EVIDENCE_BYTES and (chunk := await response.content.readany()):
-                body += chunk
+            body = await read_body(response, _MAX_EVIDENCE_BYTES)
     except (aiohttp.ClientError, TimeoutError):
         raise worker_is_down(wallet) from None
     try:

@@ -3,6 +3,7 @@
 import aiohttp
 import msgspec
 
+from tarn._http import read_body
 from tarn.errors import TarnError, Unavailable
 from tarn.protocol.prices import Price
 
@@ -42,10 +43,7 @@ async def _get(worker_url: str, market: str) -> tuple[int, bytes]:
             aiohttp.ClientSession(timeout=_TIMEOUT) as session,
             session.get(url, params={"market": market}, allow_redirects=False) as response,
         ):
-            body = b""
-            while len(body) <= _MAX_REPLY_BYTES and (chunk := await response.content.readany()):
-                body += chunk
-            return response.status, body
+            return response.status, await read_body(response, _MAX_REPLY_BYTES)
     except (aiohttp.ClientError, TimeoutError):
         raise Unavailable(
             f"the worker at {worker_url or 'no address'} did not answer",
