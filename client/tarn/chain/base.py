@@ -13,6 +13,9 @@ from tarn.protocol.keys import Key
 EVENT_HISTORY_BLOCKS = 256
 """A node forgets the events of older blocks, so the embedded chain does too."""
 
+EXISTENTIAL_DEPOSIT = 10**9
+"""What an account must keep of the native coin, and so cannot spend."""
+
 FINALITY_TIMEOUT_S = 120
 NOBODY = bytes(32)
 

@@ -8,6 +8,7 @@ import msgspec
 
 from tarn.chain.abi import ARTIFACTS, Abi, Event, load_abi
 from tarn.chain.base import NOBODY, Call, Chain, Emitted, ExtrinsicFailed, Receipt, Reverted
+from tarn.chain.coin import plain_coins
 from tarn.errors import Rejected
 from tarn.protocol.keys import Key
 
@@ -70,6 +71,12 @@ class Contract:
     def view(self, shape: type[T], label: str, *arguments: Any, finalized: bool = False) -> T:
         """`read`, converted to a type such as `int` or `list[SomeStruct]`."""
         return msgspec.convert(self.read(label, *arguments, finalized=finalized), shape)
+
+    def coin_view(self, shape: type[T], label: str, *arguments: Any, finalized: bool = False) -> T:
+        """`view`, for a result that holds coins and no free text."""
+        return msgspec.convert(
+            plain_coins(self.read(label, *arguments, finalized=finalized)), shape
+        )
 
     def send(self, signer: Key, label: str, *arguments: Any, value: int = 0) -> Receipt:
         return self.submit(signer, [self.call(label, *arguments, value=value)])

@@ -150,11 +150,6 @@ class Closed(Struct, frozen=True):
     buy_volume: int
 
 
-class Scheduled(Struct, frozen=True):
-    index: int
-    start: int
-
-
 class Claimed(Struct, frozen=True):
     auction: AuctionId
     role: Role
@@ -306,7 +301,7 @@ class Dutch(Contract):
         return self.send(admin, "set_approved", [wire_coin(coin) for coin in coins], approved)
 
     def settings(self) -> Settings:
-        return self._view(Settings, "settings")
+        return self.coin_view(Settings, "settings")
 
     def balance(self, user: bytes, coin: Coin) -> int:
         return self.view(int, "balance", user, wire_coin(coin))
@@ -317,24 +312,26 @@ class Dutch(Contract):
     def pairs(self) -> list[tuple[Coin, Coin]]:
         pairs: list[tuple[Coin, Coin]] = []
         while True:
-            page = self._view(list[tuple[Coin, Coin]], "pairs", len(pairs))
+            page = self.coin_view(list[tuple[Coin, Coin]], "pairs", len(pairs))
             pairs += page
             if len(page) < _PAGE:
                 return pairs
 
     def pair(self, sell: Coin, buy: Coin) -> PairView:
-        return self._view(PairView, "pair", wire_coin(sell), wire_coin(buy), self._now())
+        return self.coin_view(PairView, "pair", wire_coin(sell), wire_coin(buy), self._now())
 
     def auction(self, auction: AuctionId) -> AuctionView:
-        return self._view(AuctionView, "auction", wire_id(auction), self._now())
+        return self.coin_view(AuctionView, "auction", wire_id(auction), self._now())
 
     def curve(self, sell: Coin, buy: Coin) -> list[tuple[int, Price]]:
-        return self._view(list[tuple[int, Price]], "curve", wire_coin(sell), wire_coin(buy))
+        return self.coin_view(list[tuple[int, Price]], "curve", wire_coin(sell), wire_coin(buy))
 
     def positions(self, user: bytes) -> list[PositionView]:
         positions: list[PositionView] = []
         while True:
-            page = self._view(list[PositionView], "positions", user, len(positions), self._now())
+            page = self.coin_view(
+                list[PositionView], "positions", user, len(positions), self._now()
+            )
             positions += page
             if len(page) < _PAGE:
                 return positions
@@ -369,9 +366,6 @@ class Dutch(Contract):
         allowed = min(self.allowance(signer.public, coin) + units, MAX_UNITS)
         approval = Token(self.chain, coin).approval(self.address, allowed)
         return self.submit(signer, [approval, self.call(label, target, units)])
-
-    def _view(self, shape: type[T], label: str, *arguments: object) -> T:
-        return msgspec.convert(plain_coins(self.read(label, *arguments)), shape)
 
     def _now(self) -> int:
         return self.chain.now_ms() // 1000

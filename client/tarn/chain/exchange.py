@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import msgspec
 
 from tarn.chain.base import Call, Chain, Receipt
-from tarn.chain.coin import plain_coins, wire_coin
+from tarn.chain.coin import wire_coin
 from tarn.chain.contract import Contract
 from tarn.chain.exchange_errors import ERRORS
 from tarn.chain.exchange_types import (
@@ -241,25 +241,25 @@ class Exchange(Contract):
     # Views. A list that takes several reads may span blocks.
 
     def config(self) -> Config:
-        return self._view(Config, "config")
+        return self.coin_view(Config, "config")
 
     def custody(self, token: bytes | None) -> int:
         """All that the exchange owes in a token."""
         return self.view(int, "custody", wire_coin(token))
 
     def account(self, sub: SubAccount) -> Account:
-        return self._view(Account, "account", sub)
+        return self.coin_view(Account, "account", sub)
 
     def markets(self) -> list[Market]:
         markets: list[Market] = []
         while True:
-            page = self._view(list[Market], "markets", len(markets), _MARKETS_PER_PAGE)
+            page = self.coin_view(list[Market], "markets", len(markets), _MARKETS_PER_PAGE)
             markets += page
             if len(page) < _MARKETS_PER_PAGE:
                 return markets
 
     def market(self, market: int) -> Market:
-        for found in self._view(list[Market], "markets", market, 1):
+        for found in self.coin_view(list[Market], "markets", market, 1):
             return found
         raise Rejected("UnknownMarket", *ERRORS["UnknownMarket"])
 
@@ -330,9 +330,6 @@ class Exchange(Contract):
 
     def _liquidation(self, receipt: Receipt) -> Liquidation:
         return msgspec.convert(self.events(receipt.events, "Liquidated")[0].fields, Liquidation)
-
-    def _view(self, shape: type[T], label: str, *arguments: Any) -> T:
-        return msgspec.convert(plain_coins(self.read(label, *arguments)), shape)
 
     def _pages(
         self, shape: type[T], label: str, before: tuple[Any, ...], after: tuple[Any, ...]

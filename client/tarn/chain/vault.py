@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import msgspec
 
 from tarn.chain.base import Call, Chain, Receipt
-from tarn.chain.coin import Coin, plain_coins, wire_coin
+from tarn.chain.coin import Coin, wire_coin
 from tarn.chain.contract import Contract
 from tarn.chain.token import Token
 from tarn.protocol.attestation import Identity
@@ -114,7 +114,7 @@ class Vault(Contract):
         return cls.instantiate(chain, admin, wired, worker, fees.public, registered_key(fees))
 
     def status(self, *, finalized: bool = False) -> Status:
-        return msgspec.convert(plain_coins(self.read("status", finalized=finalized)), Status)
+        return self.coin_view(Status, "status", finalized=finalized)
 
     def account(self, owner: bytes) -> Account | None:
         found = self.read("account", owner)

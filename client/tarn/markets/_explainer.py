@@ -8,6 +8,7 @@ import msgspec
 
 from tarn.chain import Call, Reverted
 from tarn.chain import exchange_types as raw
+from tarn.chain.coin import plain_coins
 from tarn.chain.contract import Contract
 from tarn.chain.exchange import Exchange
 from tarn.chain.governance import Action, Governance, Invoke, Params, Spend
@@ -84,7 +85,7 @@ class Explainer:
         return Directory(self._wallet)
 
     def _asset(self, encoded: Any) -> Asset:
-        return self._directory.asset(None if encoded == "Native" else encoded["Token"])
+        return self._directory.asset(plain_coins(encoded))
 
     def _rules(self, params: Params) -> str:
         token = self._wallet.asset_at(self._wallet.contract(Governance).summary().token)

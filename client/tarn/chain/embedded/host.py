@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Protocol, TypeVar
 
-from tarn.chain.base import Block, Call, ExtrinsicFailed, blake2_256
-from tarn.chain.embedded.state import CODE, CODE_HASH, EXISTENTIAL_DEPOSIT, STORAGE, State
+from tarn.chain.base import EXISTENTIAL_DEPOSIT, Block, Call, ExtrinsicFailed, blake2_256
+from tarn.chain.embedded.state import CODE, CODE_HASH, STORAGE, State
 
 MAX_VALUE_BYTES = 16 * 1024
 MAX_KEY_BYTES = 128

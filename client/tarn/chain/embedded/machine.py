@@ -8,9 +8,9 @@ from functools import cache
 
 import wasmtime
 
-from tarn.chain.base import Block, Call, ExtrinsicFailed, blake2_256
+from tarn.chain.base import EXISTENTIAL_DEPOSIT, Block, Call, ExtrinsicFailed, blake2_256
 from tarn.chain.embedded.host import IMPORTS, Frame, Returned
-from tarn.chain.embedded.state import CODE, CODE_HASH, EXISTENTIAL_DEPOSIT, State
+from tarn.chain.embedded.state import CODE, CODE_HASH, State
 
 MAX_CODE_BYTES = 256 * 1024
 MAX_CALL_DEPTH = 24

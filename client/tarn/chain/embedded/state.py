@@ -2,9 +2,7 @@
 
 import sqlite3
 
-from tarn.chain.base import ExtrinsicFailed
-
-EXISTENTIAL_DEPOSIT = 10**9
+from tarn.chain.base import EXISTENTIAL_DEPOSIT, ExtrinsicFailed
 
 # The first byte of a key says what it holds.
 BALANCE, CODE, CODE_HASH, STORAGE = b"b", b"c", b"h", b"s"

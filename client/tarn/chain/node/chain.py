@@ -11,6 +11,7 @@ import xxhash
 
 from tarn.chain.base import (
     EVENT_HISTORY_BLOCKS,
+    EXISTENTIAL_DEPOSIT,
     NOBODY,
     Block,
     Call,
@@ -29,7 +30,6 @@ from tarn.protocol.keys import Key, to_address
 if TYPE_CHECKING:
     from tarn.chain.node.runtime import Outcome, Runtime
 
-_EXISTENTIAL_DEPOSIT = 10**9
 _NO_LIMIT = b"\0"
 _SEND_ATTEMPTS = 8
 _INVALID, _NONCE_TAKEN = 1010, 1014
@@ -60,7 +60,7 @@ class NodeChain(Chain):
     def balance(self, account: bytes) -> int:
         key = blake2b(account, digest_size=16).digest() + account
         free = self._storage("System", "Account", key)[16:32]  # After four 32-bit counters.
-        return max(0, int.from_bytes(free, "little") - _EXISTENTIAL_DEPOSIT)
+        return max(0, int.from_bytes(free, "little") - EXISTENTIAL_DEPOSIT)
 
     def read(self, call: Call, caller: bytes = NOBODY, *, finalized: bool = False) -> bytes:
         at = self._rpc.request("chain_getFinalizedHead") if finalized else None
