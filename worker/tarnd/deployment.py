@@ -15,7 +15,7 @@ from tarn.protocol.attestation import Identity
 from tarn.protocol.keys import Key, from_address
 from tarnd import markets
 from tarnd.config import Config, VaultConfig
-from tarnd.site import NATIVE, Site
+from tarnd.site import Site
 from tarnd.succession import Card
 
 
@@ -59,7 +59,7 @@ def deploy_vault(
 ) -> Vault:
     """Also funds the worker's accounts. The grace period starts now, so deploy this last."""
     wallet = site.wallet()
-    native = next((asset for asset in wallet.assets.values() if asset.token is None), NATIVE)
+    native = site.native_coin()
     terms = Terms(
         admin=site.admin.public,
         assets=[wallet.asset(symbol).token for symbol in symbols],

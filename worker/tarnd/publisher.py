@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Sequence
 
 from tarn.chain.oracle import MAX_PRICE, MAX_PRICES_PER_CALL, Oracle
@@ -10,6 +9,7 @@ from tarn.errors import TarnError
 from tarn.protocol.amounts import PRICE_SCALE
 from tarn.wallet import Wallet
 from tarnd.enclave.pricing import PriceReport
+from tarnd.feeds.board import wall_clock_ms
 from tarnd.periodic import Troubles, in_thread
 
 _log = logging.getLogger(__name__)
@@ -59,6 +59,6 @@ async def _publish_round(
 
 
 def _valid_price(report: PriceReport) -> int | None:
-    if report.price is None or report.valid_until_ms < time.time_ns() // 1_000_000:
+    if report.price is None or report.valid_until_ms < wall_clock_ms():
         return None
     return int(report.price * PRICE_SCALE)

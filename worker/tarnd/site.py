@@ -53,6 +53,11 @@ class Site:
         self.profile.assets[asset.symbol] = ListedAsset.of(asset)
         return asset
 
+    def native_coin(self) -> Asset:
+        """As the profile lists it, or else the development chains'."""
+        listed = self.wallet().assets.values()
+        return next((asset for asset in listed if asset.token is None), NATIVE)
+
     def add(self, contract: Contract, name: str | None = None) -> None:
         self.profile.contracts[name or contract.artifact] = to_address(contract.address)
 

@@ -20,7 +20,7 @@ from tarn.markets.spot import SpotExchange
 from tarn.protocol.keys import to_address
 from tarn.wallet import Wallet
 from tarnd.markets._chores import Chores
-from tarnd.site import DEVELOPMENT_PRICES, NATIVE, Site
+from tarnd.site import DEVELOPMENT_PRICES, Site
 
 CONTRACT = Exchange.artifact
 _LISTING_FEE = 20
@@ -77,7 +77,7 @@ def deploy(site: Site, settings: Settings) -> None:
         [to_listing(wallet, listing) for listing in kind] for kind in (settings.spot, settings.perp)
     )
     quotes = [wallet.asset(quote).token for quote in settings.quotes]
-    native = next((asset for asset in wallet.assets.values() if asset.token is None), NATIVE)
+    native = site.native_coin()
     exchange = Exchange.create(
         site.chain,
         site.admin,
