@@ -1,7 +1,6 @@
 """What one auction would make of a book, found by running the exchange on a scratch chain."""
 
 from collections.abc import Sequence
-from decimal import Decimal
 from math import gcd
 
 from tarn.chain.embedded import EmbeddedChain
@@ -12,7 +11,7 @@ from tarn.errors import Rejected, TarnError
 from tarn.files import Book
 from tarn.markets._directory import from_price, to_price
 from tarn.markets.exchange_types import Clearing
-from tarn.protocol.amounts import PRICE_DECIMALS, Number, from_units, to_units
+from tarn.protocol.amounts import PRICE_DECIMALS, Number, decimal_places, from_units, to_units
 from tarn.protocol.keys import development_key
 
 _MAX_TICKS = 2**64 - 1
@@ -29,7 +28,7 @@ def preview_auction(
     ticks, as it can in a market whose tick has changed.
     """
     step = to_price((book.tick or 1) if tick is None else tick, "the tick")
-    decimals = min(_decimals([order.quantity for order in book.orders]), _MAX_QUANTITY_DECIMALS)
+    decimals = min(decimal_places(order.quantity for order in book.orders), _MAX_QUANTITY_DECIMALS)
     prices = [_on_tick(order.price, step, f"{order.place}: the price") for order in book.orders]
     quantities = [
         to_units(order.quantity, decimals, f"{order.place}: the quantity") for order in book.orders
@@ -56,10 +55,6 @@ def preview_auction(
         )
     price = from_price(lowest * unit) if volume else None
     return Clearing(price, from_units(volume * lot, decimals))
-
-
-def _decimals(numbers: Sequence[Decimal]) -> int:
-    return max((len(f"{number:f}".partition(".")[2].rstrip("0")) for number in numbers), default=0)
 
 
 def _on_tick(price: Number, step: int, what: str) -> int:

@@ -1,6 +1,7 @@
 """Exact conversion between what people write and integers of a smallest unit."""
 
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 
@@ -59,6 +60,11 @@ def format_units(units: int, decimals: int) -> str:
     whole, fraction = divmod(abs(units), 10**decimals)
     text = f"{whole}.{fraction:0{decimals}d}".rstrip("0") if fraction else str(whole)
     return "-" + text if units < 0 else text
+
+
+def decimal_places(numbers: Iterable[Decimal]) -> int:
+    """The fewest decimals that hold each of them exactly."""
+    return max((len(f"{number:f}".partition(".")[2].rstrip("0")) for number in numbers), default=0)
 
 
 class _PlainDecimal(Decimal):

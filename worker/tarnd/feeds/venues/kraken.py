@@ -9,6 +9,7 @@ from zlib import crc32
 
 from msgspec import Raw, Struct, field
 
+from tarn.protocol.amounts import decimal_places
 from tarnd.feeds.adapter import Adapter, Limit, Stream, expect_symbol
 from tarnd.feeds.book import Book, admit
 from tarnd.feeds.faults import malformed, refusal
@@ -92,18 +93,14 @@ def _spell(price_format: str, size_format: str, price: Decimal, size: Decimal) -
     return price_digits + format(size, size_format).replace(".", "").lstrip("0")
 
 
-def _decimals(numbers: Iterable[Decimal]) -> int:
-    return max((len(f"{number:f}".partition(".")[2].rstrip("0")) for number in numbers), default=0)
-
-
 def _find_spelling(book: Book, checksum: int) -> _Spelling | None:
     """The sum pads numbers to the pair's precision, so the first sum tells us what that is.
 
     This saves fetching and trusting the list of all pairs.
     """
     top = [*islice(book.asks, _CHECKSUM_LEVELS), *islice(book.bids, _CHECKSUM_LEVELS)]
-    for size_decimals in range(_decimals(size for _, size in top), _MAX_DECIMALS + 1):
-        for price_decimals in range(_decimals(price for price, _ in top), _MAX_DECIMALS + 1):
+    for size_decimals in range(decimal_places(size for _, size in top), _MAX_DECIMALS + 1):
+        for price_decimals in range(decimal_places(price for price, _ in top), _MAX_DECIMALS + 1):
             spell = partial(_spell, f".{price_decimals}f", f".{size_decimals}f")
             if crc32("".join(starmap(spell, top)).encode()) == checksum:
                 return spell
