@@ -78,6 +78,18 @@ def test_without_a_profile_the_remedy_is_named(commands):
     assert "tarnd dev" in commands.error("tarn balance --as alice")
 
 
+def test_a_mistyped_command_is_one_line_too(commands):
+    for line, explanation in {
+        "buy -5 DOT/USDT": "negative",
+        "buy 5": "Missing argument 'market'. See `tarn buy --help`.",
+        "byu 5": "No such command",
+    }.items():
+        done = commands.run(f"tarn {line}")
+        assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+        assert explanation in done.stderr
+    assert "Commands:" in commands.run("tarn").stderr
+
+
 def test_help_imports_no_chain_library():
     program = (
         "import atexit, sys; from tarn.cli import main; sys.argv[1:] = ['--help'];"

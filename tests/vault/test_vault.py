@@ -352,3 +352,14 @@ def test_a_trader_with_a_fifth_of_a_coin_can_still_exit(short):
     short.chain.transfer(trader, [(ADMIN.public, short.chain.balance(trader.public) - 2 * 10**11)])
     short.freeze_when_due()
     assert Custody(Wallet(short.site.profile, short.chain, trader)).exit() == {"UNIT": 1}
+
+
+def test_idle_commits_do_not_grow_the_embedded_chain(embedded, tmp_path):
+    bench = Bench(embedded, tmp_path)
+    bench.vault.deposit(ALICE, GOOD, 1)
+    sizes = []
+    for _ in range(3):
+        for _ in range(150):
+            bench.commit()
+        sizes.append(sum(path.stat().st_size for path in tmp_path.glob("chain.db*")))
+    assert sizes[2] <= sizes[0]

@@ -15,6 +15,7 @@ import gc
 import importlib
 import inspect
 import os
+import re
 import sys
 from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from contextlib import ExitStack
@@ -255,7 +256,9 @@ def run_program(name: str, about: str, commands: Mapping[str, tuple[str, str]]) 
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
-        program(_options_last(sys.argv[1:]), prog_name=name)
+        sys.exit(program(_options_last(sys.argv[1:]), prog_name=name, standalone_mode=False))
+    except typer.TyperException as error:
+        _fail_usage(error, name)
     except TarnError as error:
         _fail(str(error))
     except OSError as error:
@@ -282,6 +285,18 @@ def _options_last(arguments: list[str]) -> list[str]:
     return own + common
 
 
-def _fail(message: str) -> NoReturn:
+def _fail_usage(error: typer.TyperException, program: str) -> NoReturn:
+    message = error.format_message().rstrip(".")
+    if message.startswith("Usage:"):  # A group that was given no command answers with its help.
+        print(error.format_message(), file=sys.stderr)
+        sys.exit(error.exit_code)
+    if re.match(r"No such option: -[\d.]", message):
+        _fail("that number is negative. Give one above zero.", error.exit_code)
+    command_path = getattr(getattr(error, "ctx", None), "command_path", program)
+    stop = "" if message.endswith(("?", ")")) else "."
+    _fail(f"{message}{stop} See `{command_path} --help`.", error.exit_code)
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
     print("error:", printable(message.replace("\n", " ")), file=sys.stderr)
-    sys.exit(1)
+    sys.exit(status)
