@@ -10,7 +10,7 @@ from tarn.chain.embedded import EmbeddedChain
 from tarn.chain.token import Token
 from tarn.errors import TarnError
 from tarn.files import BookOrder
-from tarn.protocol.amounts import MAX_UNITS, PRICE_DECIMALS, from_units, to_units
+from tarn.protocol.amounts import MAX_UNITS, PRICE_DECIMALS, decimal_places, from_units, to_units
 from tarn.protocol.keys import Key
 
 Quote = tuple[Side, int, int]
@@ -109,5 +109,4 @@ def scratch_trades(quotes: Sequence[Quote], *, pro_rata: bool = False) -> list[T
 
 
 def _places(numbers: Iterable[Decimal]) -> int:
-    used = (len(format(number, "f").partition(".")[2].rstrip("0")) for number in numbers)
-    return min(max(used, default=0), PRICE_DECIMALS)
+    return min(decimal_places(numbers), PRICE_DECIMALS)
