@@ -106,3 +106,10 @@ def test_a_file_that_is_no_chain_is_left_alone(tmp_path):
     with pytest.raises(Unavailable, match="cannot be used"):
         EmbeddedChain(path)
     assert path.read_text().startswith("not a database")
+
+
+def test_a_batch_of_hundreds_of_calls_fits_one_extrinsic(token):
+    token.submit(
+        ALICE, [token.call("total_supply")] * 300 + [token.call("transfer", BOB.public, 1, b"")]
+    )
+    assert token.balance_of(BOB.public) == 1

@@ -10,6 +10,8 @@ import tarn
 import tarn.cli
 import tarnd.cli
 from tarn.chain.abi import ARTIFACTS
+from tarn.markets.actions import Actions
+from tarn.markets.call_types import CallTerms
 from tarn.protocol import messages
 
 COMMON = {"--json", "--as", "--profile"}
@@ -21,8 +23,8 @@ DOCUMENTED = {
 
 
 def sdk():
-    for name in tarn.__all__:
-        exported = getattr(tarn, name)
+    reached = {"Assembly.actions": Actions, "CallMarket.terms": CallTerms}
+    for name, exported in ({name: getattr(tarn, name) for name in tarn.__all__} | reached).items():
         yield f"sdk {name}"
         own = {member for member in dir(exported) if member[0] != "_"} - set(dir(Exception))
         for member in DOCUMENTED.get(name, own | {"__init__"}):

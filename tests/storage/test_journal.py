@@ -76,6 +76,13 @@ def test_a_gap_in_a_long_record_is_not_taken_for_a_torn_end(disk):
         journal.read(disk, KEY)
 
 
+def test_a_last_record_whose_header_lost_a_byte_is_not_taken_for_rubbish(disk):
+    whole, last = disk.files[LOG], disk.last_record_at
+    disk.files[LOG] = whole[:last] + whole[last + 1 :]
+    with pytest.raises(Damaged, match=f"at byte {last}"):
+        journal.read(disk, KEY)
+
+
 def test_another_key_a_missing_file_and_a_shortened_earlier_log_are_named(disk):
     with pytest.raises(Damaged, match="another enclave"):
         journal.read(disk, bytes([1]) * 32)

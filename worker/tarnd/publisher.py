@@ -12,6 +12,7 @@ from tarnd.enclave.pricing import PriceReport
 from tarnd.feeds.board import wall_clock_ms
 from tarnd.periodic import Troubles, in_thread
 
+_FIRST_PRICE_POLL_S = 0.05
 _log = logging.getLogger(__name__)
 
 
@@ -23,6 +24,11 @@ async def publish_prices(
     `report` is called on the event loop. A halted market is left out, so its feed goes stale.
     """
     oracle, troubles = wallet.contract(Oracle), Troubles(_log)
+    # The first round goes out as soon as the venues have answered, and not a whole interval late.
+    for _ in range(round(interval / _FIRST_PRICE_POLL_S)):
+        if all(report(name).price for name in feeds):
+            break
+        await asyncio.sleep(_FIRST_PRICE_POLL_S)
     while True:
         try:
             troubles.update(await _publish_round(oracle, wallet, report, feeds))

@@ -84,7 +84,7 @@ class SealedFile:
         offset, start = self.length, self.length + _RECORD_HEADER.size
         length = self._body_length(data, offset)
         if length is None:
-            if self._holds_a_record(data[offset:].rstrip(b"\0"), data[start:], offset):
+            if self._holds_a_record(data[offset:], offset):
                 raise Damaged(self.name, f"is damaged at byte {offset}")
             return None
         body = data[start : start + length]
@@ -105,12 +105,13 @@ class SealedFile:
         except (InvalidTag, ValueError):
             return None
 
-    def _holds_a_record(self, written: bytes, body: bytes, offset: int) -> bool:
+    def _holds_a_record(self, rest: bytes, offset: int) -> bool:
         """Whether bytes without a valid header are more than half a header, or rubbish."""
-        if len(written) < _RECORD_HEADER.size:
+        if len(rest.rstrip(b"\0")) < _RECORD_HEADER.size:
             return False
-        # The marker alone counts, since lost or inserted bytes move every later record.
-        return self._marker in written or self._decrypt(body, offset) is not None
+        # Lost or inserted bytes move what follows, so a marker or a body counts wherever it is.
+        bodies = (rest[start:] for start in range(2 * _RECORD_HEADER.size))
+        return self._marker in rest or any(self._decrypt(b, offset) is not None for b in bodies)
 
 
 def _offset_bytes(offset: int) -> bytes:

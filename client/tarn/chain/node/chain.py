@@ -34,7 +34,7 @@ _NO_LIMIT = b"\0"
 _SEND_ATTEMPTS = 8
 _INVALID, _NONCE_TAKEN = 1010, 1014
 # Weight, in picoseconds, kept back from the limits: once per extrinsic, and for each call in it.
-_EXTRINSIC_OVERHEAD, _CALL_OVERHEAD = 5 * 10**9, 5 * 10**8
+_EXTRINSIC_OVERHEAD, _CALL_OVERHEAD = 5 * 10**9, 6 * 10**8
 
 
 class NodeChain(Chain):
