@@ -48,6 +48,8 @@ def measure(names: list[str], quick: bool) -> dict[str, Any]:
                 results[name] = module.run(quick)
             own = results[name].get("ratios", {})
             results["ratios"] |= {ratio: own.pop(ratio) for ratio in TARGETS if ratio in own}
+            if not own:
+                results[name].pop("ratios", None)
             progress.advance(task)
     return results
 

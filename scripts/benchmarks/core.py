@@ -1,6 +1,7 @@
 """The enclave core alone: beside other matching engines, and with 100,000 orders held back."""
 
 import gc
+import logging
 import time
 from collections.abc import Callable
 from fractions import Fraction
@@ -39,6 +40,8 @@ def _lightmatchingengine(stream: Stream) -> Trial:
 
 def _pyorderbook(stream: Stream) -> Trial:
     from pyorderbook import Book, ask, bid
+
+    logging.getLogger().setLevel(logging.WARNING)  # Importing it turns everyone's logging up.
 
     match, make = Book().match, (bid, ask)
 

@@ -1,6 +1,8 @@
 """Bytes per resting order, growth over two million finished orders, and the time to restart."""
 
 import gc
+import importlib
+import subprocess
 import sys
 import tempfile
 import time
@@ -42,21 +44,29 @@ def _live_blocks_by_orders() -> dict[int, int]:
     return blocks
 
 
-def _restart_seconds(resting: int) -> float:
+def _restart_seconds(resting: int) -> dict[str, float]:
+    """In a new process each time: from its start, and for loading the state alone."""
     core = funded_core()
     hold_back(core, resting)
     with tempfile.TemporaryDirectory() as scratch:
-        folder, samples = Folder(Path(scratch)), []
-        journal.Journal.create(folder, _KEY, snapshot.dump(core))
-        del core
+        journal.Journal.create(Folder(Path(scratch)), _KEY, snapshot.dump(core))
+        whole, loading = [], []
         for _ in range(5):
-            gc.collect()
             began = time.perf_counter()
-            restored = replay(journal.read(folder, _KEY))
-            samples.append(time.perf_counter() - began)
-            assert sum(len(account.open) for account in restored.accounts.values()) == resting
-            del restored
-    return median(samples)
+            seconds, orders = subprocess.check_output(
+                [sys.executable, "-m", __name__, scratch]
+            ).split()
+            whole.append(time.perf_counter() - began)
+            loading.append(float(seconds))
+            assert int(orders) == resting
+    return {"process": median(whole), "loading": median(loading)}
+
+
+def _restart(folder: str) -> None:
+    importlib.import_module("tarnd.worker")
+    began = time.perf_counter()
+    core = replay(journal.read(Folder(Path(folder)), _KEY))
+    print(time.perf_counter() - began, sum(len(account.open) for account in core.accounts.values()))
 
 
 def run(quick: bool) -> dict[str, Any]:
@@ -66,5 +76,12 @@ def run(quick: bool) -> dict[str, Any]:
         "bytes_per_resting_order": _bytes_per_resting_order(),
         "live_blocks_by_orders_finished": blocks,
         "growth_from_1m_to_2m": blocks[2_000_000] / blocks[1_000_000],
-        "restart_seconds": {"10k": small, "100k": large, "ratio": large / small},
+        "restart_seconds": {
+            part: {"10k": small[part], "100k": large[part], "ratio": large[part] / small[part]}
+            for part in small
+        },
     }
+
+
+if __name__ == "__main__":
+    _restart(sys.argv[1])

@@ -81,7 +81,6 @@ async def _throughput(echo: str, few: str, many: str, rounds: int) -> dict[str, 
     """Short turns, so that a slow spell of the machine costs all three alike."""
     samples = []
     async with _load.traders(few) as small, _load.traders(many) as large:
-        gc.freeze()
         for _ in range(rounds):
             with _paused(many):
                 echoes = await _load.echo_rate(echo, 1)
@@ -104,7 +103,6 @@ async def _latency(echo: str, profile: str, peak: int, seconds: int) -> dict[str
     floor = median(await _load.echo_round_trips(echo)) + median(_disk_syncs())
     curve = {}
     async with _load.traders(profile) as traders:
-        gc.freeze()
         for share in 0.05, 0.15, 0.3, 0.5, 0.65:
             first_log = _newest_log(profile)
             latencies = await traders.open_loop(peak * share, seconds * (5 if share == 0.5 else 1))
@@ -123,6 +121,10 @@ async def _latency(echo: str, profile: str, peak: int, seconds: int) -> dict[str
 
 
 def run(quick: bool) -> dict[str, Any]:
+    # The load generator's own pauses would be counted against the worker.
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(100_000)
     with started("echo") as echo:
         with _worker(10_000) as many, _worker(100) as few:
             results = run_async(_throughput(echo, few, many, 5 if quick else 15))
