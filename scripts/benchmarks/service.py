@@ -81,17 +81,21 @@ async def _throughput(echo: str, few: str, many: str, rounds: int) -> dict[str, 
     """Short turns, so that a slow spell of the machine costs all three alike."""
     samples = []
     async with _load.traders(few) as small, _load.traders(many) as large:
+        first_epoch = (await large.clients[0]._progress()).settled_epoch
         for _ in range(rounds):
             with _paused(many):
                 echoes = await _load.echo_rate(echo, 1)
                 acks = await small.closed_loop(_TURN_S)
             await asyncio.sleep(1)  # For its feeds and commits to catch up.
-            samples.append((echoes, acks, await large.closed_loop(_TURN_S)))
+            with _paused(few):
+                samples.append((echoes, acks, await large.closed_loop(_TURN_S)))
+        commits = (await large.clients[0]._progress()).settled_epoch - first_epoch
         trades = await small.audit() + await large.audit()
     medians = (round(median(column)) for column in zip(*samples, strict=True))
     return {
         "per_second": dict(zip(("echo", "acks", "acks_10k_accounts"), medians, strict=True)),
         "trades_audited": trades,
+        "commits_with_10k_accounts": commits,
         "ratios": {
             "acks_vs_echo": median(acks / echoes for echoes, acks, _ in samples),
             "rate_at_10k_accounts": median(large / small for _, small, large in samples),
