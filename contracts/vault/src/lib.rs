@@ -24,6 +24,9 @@ mod vault {
 
     type Result<T> = core::result::Result<T, Error>;
 
+    /// An epoch's parity, and a page's number.
+    type PageKey = (u8, u32);
+
     const VERSION: u32 = 1;
     const MAX_ASSETS: usize = 16;
     /// As many as fit the 16 KiB of a reply.
@@ -44,7 +47,7 @@ mod vault {
         accounts: Mapping<AccountId, Account>,
         free_slots: StorageVec<u32>,
         /// Two tables, by the parity of their epoch: the committed one and the spare.
-        pages: Mapping<(u8, u32), Vec<u8>>,
+        pages: Mapping<PageKey, Vec<u8>>,
     }
 
     #[ink(event)]
