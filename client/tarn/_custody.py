@@ -21,8 +21,7 @@ class Custody:
 
     def settled_balances(self) -> dict[str, Decimal]:
         """The account's balances in the last commit: what an exit would pay."""
-        status, account = self._vault.status(), self._account()
-        opened = self._open_slot(status, account) if account and not account.exited else None
+        opened = self._open_slot(self._vault.status(), self._account())
         return self._amounts(opened[1] if opened else [])
 
     def claimable(self) -> dict[str, Decimal]:
@@ -108,7 +107,7 @@ class Custody:
 
     def _release_frozen(self, status: Status) -> list[tuple[str, Rejected]]:
         key, account, failures = self._wallet.key, self._account(), []
-        opened = self._open_slot(status, account) if account and not account.exited else None
+        opened = self._open_slot(status, account)
         if opened and any(opened[1]):
             try:
                 self._vault.exit(key, *opened)
@@ -121,7 +120,10 @@ class Custody:
             account = self._account()
         return failures
 
-    def _open_slot(self, status: Status, account: Account) -> tuple[bytes, list[int]] | None:
+    def _open_slot(self, status: Status, account: Account | None) -> tuple[bytes, list[int]] | None:
+        """The salt and balances, unless the table holds nothing more for this account."""
+        if account is None or account.exited:
+            return None
         key = self._wallet.key
         slot = self._vault.slot(account.slot)
         cipher = shared_cipher(owner_key(key), status.head.worker.table_key, key.public)

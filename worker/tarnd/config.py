@@ -67,6 +67,10 @@ class AssetConfig(_Table):
         if (self.token is not None) + self.native + (self.supply is not None) != 1:
             raise ValueError("give exactly one of token, native and supply")
 
+    def named(self, symbol: str) -> Asset:
+        """With `supply` there is no token yet."""
+        return ListedAsset(self.decimals, self.token).named(symbol)
+
 
 class MarketConfig(_Table):
     lot: Decimal
@@ -170,7 +174,7 @@ class Config(_Table, kw_only=True):
     def check_assets(self, listed: Mapping[str, Asset]) -> None:
         """The profile is not measured with the enclave, so it may not contradict this file."""
         for symbol, asset in self.assets.items():
-            wanted = ListedAsset(asset.decimals, asset.token).named(symbol)
+            wanted = asset.named(symbol)
             if asset.supply is None and listed.get(symbol) != wanted:
                 raise TarnError(
                     f"{symbol} differs between the configuration and the profile",

@@ -9,7 +9,7 @@ from tarn.chain.token import Token
 from tarn.chain.vault import Terms, Vault
 from tarn.errors import TarnError
 from tarn.files.documents import convert
-from tarn.profile import ListedAsset, Profile
+from tarn.profile import Profile
 from tarn.protocol.amounts import Asset
 from tarn.protocol.attestation import Identity
 from tarn.protocol.keys import Key, from_address
@@ -26,7 +26,7 @@ def deploy(
     config.market_terms([Asset(symbol, asset.decimals) for symbol, asset in config.assets.items()])
     public = {name: _settings(path, config, name) for name in config.public}
     for symbol, wanted in config.assets.items():
-        token = ListedAsset(wanted.decimals, wanted.token).named(symbol).token
+        token = wanted.named(symbol).token
         if token and (decimals := Token(chain, token).asset().decimals) != wanted.decimals:
             raise TarnError(
                 f"{symbol}'s token has {decimals} decimals, not {wanted.decimals}",
@@ -41,7 +41,7 @@ def deploy(
     )
     site = Site(chain, admin, from_address(worker.publisher), list(config.feeds), profile)
     for symbol, wanted in config.assets.items():
-        asset = ListedAsset(wanted.decimals, wanted.token).named(symbol)
+        asset = wanted.named(symbol)
         if wanted.supply is not None:
             holders = [(admin.public, asset.units(wanted.supply))]
             token = Token.create(chain, admin, symbol, wanted.decimals, holders).address
